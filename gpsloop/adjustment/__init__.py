@@ -1,0 +1,1 @@
+"""Weighted least squares on a sparse network, with exact residual covariances."""

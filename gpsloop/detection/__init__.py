@@ -1,0 +1,1 @@
+"""From residuals to findings: the search, its doubts, and the causes."""

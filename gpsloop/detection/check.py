@@ -1,0 +1,160 @@
+"""The whole check: search, explain, rank, and give the verdict."""
+
+from __future__ import annotations
+
+import logging
+import os
+from dataclasses import replace
+
+import numpy as np
+
+from gpsloop.adjustment.observations import Observations
+from gpsloop.control import Control
+from gpsloop.detection.cases import Caseload
+from gpsloop.detection.explanation import Explanation, Problem
+from gpsloop.detection.findings import Narrator
+from gpsloop.detection.reliability import arc_figures, weak_arcs
+from gpsloop.detection.result import CheckResult, Finding, Totals, Verdict, Weights
+from gpsloop.detection.search import Outcome, search
+from gpsloop.geodesy import Origin
+from gpsloop.graph.forest import differences, loop_count, parts
+from gpsloop.network import Network
+from gpsloop.selection import ArcNames, select_arcs
+from gpsloop.settings import Settings
+from gpsloop.walks.deviations import rank_by_walks
+from gpsloop.wording import count, distance
+
+log = logging.getLogger(__name__)
+
+FAR_BEYOND_GNSS = 10  # times the default model's sigma
+
+ControlFile = Control | str | os.PathLike[str]
+
+
+def check(
+    network: Network,
+    *,
+    sigma: str | float | None = None,
+    scale: str | float = "auto",
+    floor: str | float | None = None,
+    alpha: float = 0.01,
+    origin: Origin | None = None,
+    control: ControlFile | None = None,
+    exclude: ArcNames = (),
+) -> CheckResult:
+    """Say which arcs are grossly wrong, by how much, and why.
+
+    The keywords are the options of `gpsloop check`; a bare number is metres.
+
+    >>> network = Network.from_arrays("AAABBC", "BCDCDD", [10, 25, 45, 15, 35.3, 20])
+    >>> finding = check(network).findings[0]
+    >>> finding.arcs, round(finding.offset[0], 3)
+    ((5,), -0.3)
+    """
+    settings = Settings.parse(sigma=sigma, scale=scale, floor=floor, alpha=alpha, origin=origin)
+    network = network.without(select_arcs(network, exclude, "--exclude"))
+    return run_check(network, settings, load_control(control, network))
+
+
+def load_control(control: ControlFile | None, network: Network) -> Control | None:
+    if control is None or isinstance(control, Control):
+        return control
+    from gpsloop.formats.control import read_control
+
+    return read_control(control, network.axes)
+
+
+def run_check(network: Network, settings: Settings, control: Control | None) -> CheckResult:
+    observations = Observations(network, settings, control)
+    outcome = search(Problem(observations))
+    log.info("Looking for causes")
+    narrator = Narrator(Caseload(outcome))
+    findings = [] if outcome.is_overwhelmed else narrator.findings()
+    state = narrator.state
+
+    log.info("Counting closed walks")
+    stations, ends = len(network.stations), network.ends[observations.arcs]
+    coordinates = state.fit.coordinates[:stations]
+    misfits = network.vectors[observations.arcs] - differences(coordinates, ends)
+    ranking = rank_by_walks(stations, ends, misfits)
+    figures = arc_figures(state, findings, ranking.arcs)
+
+    after = _totals(state)
+    everything = replace(state, kept=np.ones_like(state.kept), setups=())
+    before = _totals(everything) if state.mistake_count else after
+    verdict, summary = _verdict(outcome, findings, before, after, figures.status.tolist())
+    return CheckResult(
+        network=network,
+        verdict=verdict,
+        summary=summary,
+        findings=tuple(findings),
+        loops=loop_count(stations, ends),
+        weights=Weights(
+            observations.sigma_source,
+            state.scale,
+            settings.scale is None,
+            observations.floor,
+            settings.alpha,
+            float(np.sqrt(observations.typical_variance(state.scale))),
+        ),
+        before=before,
+        after=after,
+        arcs=figures,
+        station_deviation=ranking.stations,
+        z=ranking.z,
+        weak_arcs=weak_arcs(figures),
+        set_up_once=tuple(network.stations[s] for s in state.problem.occupations.once.tolist()),
+        coordinates=coordinates,
+        orientation=observations.orientation,
+        notes=(*observations.notes, *narrator.notes, *_notes(state, ranking.z)),
+    )
+
+
+def _totals(state: Explanation) -> Totals:
+    fit, observations = state.fit, state.problem.observations
+    if not fit.dof:
+        return Totals(0.0, 0, None)
+    variance = observations.typical_variance(state.scale) * fit.sum_of_squares / fit.dof
+    return Totals(fit.sum_of_squares, fit.dof, float(np.sqrt(3 * observations.width * variance)))
+
+
+def _verdict(
+    outcome: Outcome, findings: list[Finding], before: Totals, after: Totals, statuses: list[str]
+) -> tuple[Verdict, str]:
+    if not before.dof:
+        return "unchecked", "The network has no loop, so nothing could be checked."
+    state = outcome.best
+    observations = state.problem.observations
+    limit = FAR_BEYOND_GNSS**2 * observations.default_variance
+    is_inflated = observations.settings.scale is None and state.scale > 2
+    if outcome.is_overwhelmed or (is_inflated and observations.typical_variance(state.scale) > limit):
+        typical = f"a typical triangle misses by {distance(after.typical_misclosure or 0)}"
+        if observations.settings.scale is not None:
+            return "fail", (
+                f"Most arcs fail with these weights ({typical}), so none is singled out. "
+                "Leave out --scale to have it fitted."
+            )
+        return "fail", (
+            f"The survey is bad throughout: {typical}, far beyond what GNSS gives. If that is "
+            f"expected, --scale {state.scale:g} or a larger --sigma accepts it."
+        )
+    if findings:
+        doubtful = sum(finding.is_ambiguous for finding in findings)
+        doubt = f"; {doubtful:,} cannot be pinned to one measurement" if doubtful else ""
+        return "fail", f"Found {count(len(findings), 'gross error')}{doubt}."
+    unchecked = statuses.count("unchecked")
+    rest = f"; {count(unchecked, 'arc')} could not be checked" if unchecked else ""
+    return "pass", f"No gross error found{rest}."
+
+
+def _notes(state: Explanation, z: float) -> list[str]:
+    observations, notes = state.problem.observations, []
+    if len(observations.arcs):
+        part = parts(observations.size, observations.ends)
+        if (pieces := len(np.unique(part[observations.ends[:, 0]]))) > 1:
+            notes.append(f"The network is in {pieces:,} separate parts, checked with one scale.")
+    if fitted := len(state.problem.fitted):
+        notes.append(f"Fitted by an earlier correction, and so no evidence: {count(fitted, 'arc')}.")
+    if z != 2:
+        notes.append(f"The deviations use z = {z:.12g}: at z = 2, so large an error overflows.")
+    return notes

@@ -1,0 +1,95 @@
+"""Cheap tests for where another explanation might do as well, so that only those are tried."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpsloop.adjustment import blocks
+from gpsloop.arrays import Floats, Ints, sum_by
+from gpsloop.detection.explanation import Explanation
+from gpsloop.detection.occupations import slot_signs
+
+RIVAL_MARGIN = 2 * np.log(100)  # an explanation within odds of 100 to 1 is an alternative
+BUSY = 24  # arcs; a station or an occupation with more is too large for a patch
+AGREEMENT = 20.0  # chi-square within which two displacements count as the same
+_ASKEW = np.array([0.5345, 0.2673, 0.8018])  # a direction that no survey favours
+
+
+def along_askew(points: Floats) -> Floats:
+    """A sort key that keeps equal points together and, in practice, others apart."""
+    return points @ _ASKEW[: points.shape[1]]
+
+
+def agreeing_slots(state: Explanation) -> Ints:
+    """Pairs of arc ends, both left out, that put their common station in the same wrong place."""
+    fit = state.fit
+    rows = np.flatnonzero(~state.kept)
+    slots = np.concatenate([2 * rows, 2 * rows + 1])
+    stations = fit.design.ends.ravel()[slots]
+    displacements = -slot_signs(slots)[:, None] * fit.residuals[slots >> 1]
+    covariances = fit.residual_covariances[slots >> 1]
+    order = np.lexsort([along_askew(displacements), stations])
+    pairs = np.concatenate([np.c_[order[:-step], order[step:]] for step in (1, 2, 3)])
+    one, other = pairs[stations[pairs[:, 0]] == stations[pairs[:, 1]]].T
+    gaps = displacements[one] - displacements[other]
+    agree = blocks.squared_size(gaps, covariances[one] + covariances[other]) < AGREEMENT
+    return np.c_[slots[one[agree]], slots[other[agree]]]
+
+
+def rough_setup_tests(state: Explanation) -> Floats:
+    """Each occupation's test value, as if all stations but its own were known."""
+    fit, occupations = state.fit, state.problem.occupations
+    slots, count = occupations.slots, len(occupations)
+    group = occupations.of_slot[slots]
+    pulls = sum_by(group, slot_signs(slots)[:, None] * fit.weighted_residuals[slots >> 1], count)
+    weights = sum_by(group, fit.weights[slots >> 1], count)
+    at_station = fit.design.at_stations(blocks.diagonal(fit.weights).sum(axis=1))
+    share = blocks.diagonal(weights).sum(axis=1) / at_station[occupations.station]
+    return blocks.squared_size(pulls, weights) / np.maximum(1 - share, 0.01) / state.noise
+
+
+def doubtful_mistakes(state: Explanation) -> list[int]:
+    """Held mistakes that may be wrong, and set-ups that may be missing; most doubtful first."""
+    problem, fit = state.problem, state.fit
+    doubt = _swap_doubts(state)
+    agreeing = agreeing_slots(state).ravel()
+    degrees = np.bincount(fit.design.ends.ravel())
+    for slot in agreeing[degrees[fit.design.ends.ravel()[agreeing]] <= BUSY].tolist():
+        doubt[slot >> 1] = np.inf
+    if len(occupations := problem.occupations):
+        critical = problem.threshold.chi_square
+        suspicion = rough_setup_tests(state) / (critical / 3)
+        slight = np.flatnonzero(~state.kept & (fit.tests[: problem.rows] < 4 * critical))
+        touched = occupations.of_slot[np.concatenate([agreeing, 2 * slight, 2 * slight + 1])]
+        suspicion[touched[touched >= 0]] = np.inf
+        suspicion[list(state.setups)] = 0
+        for occupation in np.flatnonzero((suspicion > 1) & (occupations.sizes <= BUSY)).tolist():
+            doubt[problem.rows + occupation] = suspicion[occupation]
+        doubt.update((problem.rows + occupation, np.inf) for occupation in state.setups)
+    return sorted(doubt, key=lambda mistake: -doubt[mistake])
+
+
+def _swap_doubts(state: Explanation) -> dict[int, float]:
+    """Held mistakes whose error a kept arc nearby, or on their loop, might take instead.
+
+    If kept arc j takes over a test value T, at least T times j's redundancy stays unexplained,
+    less what j's own residual can cancel. That bounds the T for which j can be a rival.
+    """
+    fit, design = state.fit, state.fit.design
+    tests = fit.tests / state.noise
+    reach = (np.sqrt(tests) + np.sqrt(tests + RIVAL_MARGIN)) ** 2
+    reach = np.where(fit.testable, reach / np.maximum(fit.redundancy, 1e-12), np.inf)
+    nearby = np.zeros(design.size)
+    tested = np.flatnonzero(fit.kept & fit.testable)
+    np.maximum.at(nearby, design.ends[tested].ravel(), reach[tested].repeat(2))
+    nearby[np.bincount(design.ends.ravel(), minlength=design.size) > BUSY] = 0
+    series = state.problem.observations.series[0]
+    doubt = {}
+    for row, (_, loop) in state.loops.items():
+        if row < state.problem.rows:
+            # Arcs in series are alternatives whatever the figures, and need no trial.
+            others = [reach[arc] for arc in loop if series[arc] != series[row]]
+            most = max(*nearby[design.ends[row]], *others)
+            if most > tests[row]:
+                doubt[row] = float(most / max(tests[row], 1.0))
+    return doubt

@@ -1,0 +1,138 @@
+"""One way to explain the data: which rows are wrong, which set-ups, and the scale."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpsloop.adjustment.fit import Design, Fit
+from gpsloop.adjustment.observations import Observations
+from gpsloop.arrays import Ints, Mask
+from gpsloop.detection.occupations import Occupations
+from gpsloop.detection.threshold import Threshold
+from gpsloop.graph.paths import Neighbours, Route
+
+SCALE_PRIOR_DOF = 4  # heavy-tailed: a survey can be bad throughout
+
+
+class Problem:
+    """What stays the same throughout a search.
+
+    A *mistake* is a number: a row of the observations, or `rows + o` for occupation o.
+    """
+
+    def __init__(self, observations: Observations) -> None:
+        self.observations = observations
+        self.rows = len(observations)
+        self.occupations = Occupations(observations)
+        self.threshold = Threshold(observations, self.rows + len(self.occupations))
+        self.fitted = np.flatnonzero(observations.network.fitted[observations.arcs])
+        self._last_design: tuple[tuple[int, ...], Design] | None = None
+
+    def design(self, setups: tuple[int, ...]) -> Design:
+        """Each bad set-up becomes a station of its own.
+
+        One more row, never kept, ties it to its mark by a zero vector. That row's residual is
+        the displacement, and its test is the test of the set-up.
+        """
+        observations = self.observations
+        if not setups:
+            return observations.design
+        if self._last_design is None or self._last_design[0] != setups:
+            ends = observations.ends.copy()
+            extra = observations.size + np.arange(len(setups))
+            for occupation, station in zip(setups, extra, strict=True):
+                ends.ravel()[self.occupations.slots_of(occupation)] = station
+            ends = np.concatenate([ends, np.c_[self.occupations.station[list(setups)], extra]])
+            vectors = np.pad(observations.vectors, ((0, len(setups)), (0, 0)))
+            self._last_design = setups, Design(observations.size + len(setups), ends, vectors)
+        return self._last_design[1]
+
+    def canonical(self, kept: Mask) -> Mask:
+        """Of rows in series, which no loop tells apart, blame a control mark or else the first."""
+        classes = self.observations.series[0]
+        first = np.full(classes.max(initial=0) + 1, self.rows)
+        np.minimum.at(first, classes[classes >= 0], np.flatnonzero(classes >= 0))
+        for row in range(len(self.observations.arcs), self.rows):
+            if classes[row] >= 0:
+                first[classes[row]] = row
+        result = np.ones(self.rows, bool)
+        result[first[classes[~kept & (classes >= 0)]]] = False
+        return result
+
+    def rows_of(self, mistake: int) -> list[int]:
+        if mistake < self.rows:
+            return [mistake]
+        rows: list[int] = (self.occupations.slots_of(mistake - self.rows) >> 1).tolist()
+        return rows
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    problem: Problem
+    kept: Mask
+    setups: tuple[int, ...]
+    scale: float
+
+    @cached_property
+    def fit(self) -> Fit:
+        ties = len(self.setups)
+        covariances = self.problem.observations.covariances(self.scale)
+        covariances = np.pad(covariances, ((0, ties), (0, 0), (0, 0)))
+        return Fit(self.problem.design(self.setups), covariances, np.pad(self.kept, (0, ties)))
+
+    @cached_property
+    def mistake_of_row(self) -> Ints:
+        """The mistake that each row of the fit stands for."""
+        rows = self.problem.rows
+        return np.concatenate([np.arange(rows), rows + np.array(self.setups, np.intp)])
+
+    @cached_property
+    def row_of_mistake(self) -> dict[int, int]:
+        """The mistakes that this explanation holds, each with its row in the fit."""
+        out = np.flatnonzero(~self.fit.kept)
+        return dict(zip(self.mistake_of_row[out].tolist(), out.tolist(), strict=True))
+
+    @property
+    def mistake_count(self) -> int:
+        return int((~self.kept).sum()) + len(self.setups)
+
+    @cached_property
+    def evidence_dof(self) -> int:
+        """Degrees of freedom, less those of arcs that an earlier correction made to agree."""
+        agreeing = int(self.kept[self.problem.fitted].sum())
+        return max(self.fit.dof - self.fit.design.width * agreeing, 0)
+
+    @cached_property
+    def noise(self) -> float:
+        threshold = self.problem.threshold
+        return float(threshold.noise(self.scale, self.fit.sum_of_squares, self.evidence_dof))
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        return Neighbours(self.fit.design.size, self.fit.design.ends, self.fit.kept)
+
+    @cached_property
+    def loops(self) -> dict[int, Route]:
+        """For each row left out, a shortest loop through it that otherwise uses kept rows."""
+        found = ((row, self.neighbours.loop_through(row)) for row in self.row_of_mistake.values())
+        return {row: route for row, route in found if route}
+
+    def cost(self) -> float:
+        """-2 log probability, up to a constant; comparable between different scales."""
+        fit, observations = self.fit, self.problem.observations
+        prices = self.problem.threshold.price(fit.residuals[~fit.kept])
+        typical = observations.typical_variance
+        excess = max(typical(self.scale) / typical(observations.usual_scale), 1.0)
+        surprise = SCALE_PRIOR_DOF * (np.log(excess) + 1 / excess - 1)
+        blunders = (prices + observations.width * np.log(2 * np.pi)).sum()
+        return float(fit.deviance() + blunders + surprise)
+
+    def toggled(self, mistakes: set[int]) -> Explanation:
+        """With each of these mistakes added if it was absent, and dropped if it was held."""
+        rows, kept = self.problem.rows, self.kept.copy()
+        kept[[mistake for mistake in mistakes if mistake < rows]] ^= True
+        setups = set(self.setups) ^ {mistake - rows for mistake in mistakes if mistake >= rows}
+        return Explanation(self.problem, kept, tuple(sorted(setups)), self.scale)

@@ -1,0 +1,38 @@
+"""The one exception that gpsloop raises on purpose, and a way to report many bad rows at once."""
+
+from __future__ import annotations
+
+MOST_PROBLEMS = 20
+
+
+class InputError(ValueError):
+    """Bad input or usage. The message says where it is and what to do."""
+
+    @classmethod
+    def at(cls, file: str, line: int, message: str) -> InputError:
+        return cls(f"{place(file, line)}: {message}")
+
+
+def place(file: str, line: int) -> str:
+    return f"{file}, line {line}" if line else file
+
+
+class Problems:
+    """Collects the bad records of one file, so that the user can mend them in one go."""
+
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self.by_line: dict[int, str] = {}
+
+    def add(self, line: int, message: str) -> None:
+        # Later complaints about a line are mostly echoes of the first.
+        self.by_line.setdefault(int(line), message)
+
+    def raise_any(self) -> None:
+        if not self.by_line:
+            return
+        lines = sorted(self.by_line)
+        listed = [f"{place(self.file, n)}: {self.by_line[n]}" for n in lines[:MOST_PROBLEMS]]
+        if len(lines) > MOST_PROBLEMS:
+            listed.append(f"... and {len(lines) - MOST_PROBLEMS:,} more.")
+        raise InputError("\n".join(listed))

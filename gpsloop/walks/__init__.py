@@ -1,0 +1,1 @@
+"""The polynomial matrix A(z) of Dalfó and Fiol: deviations, spectrum and objectives."""
