@@ -45,7 +45,7 @@ class Pattern:
         column = np.searchsorted(keys, front * size + late) - (np.cumsum(spans) - spans)[front]
         groups = Groups(front, fronts)
         stride = (spans[front] * width)[:, None, None]
-        corner = ((early - plan.starts[front]) * width * stride[:, 0, 0] + column * width)
+        corner = (early - plan.starts[front]) * width * stride[:, 0, 0] + column * width
         rows, columns = np.indices((width, width))
         flipped = (blocks[:, 0] > blocks[:, 1])[:, None, None]
         slots = np.where(flipped, columns * stride + rows, rows * stride + columns)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +19,7 @@ from gpsloop.settings import DEFAULT_FLOOR, DEFAULT_SIGMA, Settings
 from gpsloop.units import Allowance
 from gpsloop.wording import count, listing
 
+DATUM = "(control)"  # how a loop shows its step from one control mark to another
 SMALLEST_MODEL_SIGMA = 1e-6  # metres; a model of ppm alone gives a zero vector none
 USUAL_SHARE_OF_DEFAULT = 0.5  # good static GNSS has about half the default model's sigma
 
@@ -101,6 +103,14 @@ class Observations:
         if self.is_control(row):
             return f"control mark {self.network.stations[self.ends[row, 1]]}"
         return self.network.describe(int(self.arcs[row]))
+
+    def station_names(self, stations: list[int]) -> tuple[str, ...]:
+        names = self.network.stations
+        return tuple(names[station] if station < len(names) else DATUM for station in stations)
+
+    def arc_numbers(self, rows: Sequence[int]) -> tuple[int, ...]:
+        """As the user counts them. Control marks have no number and are left out."""
+        return tuple(int(self.arcs[row]) + 1 for row in rows if not self.is_control(row))
 
     def covariances(self, scale: float) -> Floats:
         return scale**2 * self.scalable + self._fixed

@@ -39,7 +39,9 @@ class Caseload:
         self._untried = set(outcome.untried)
         self._series, self._direction = self.problem.observations.series
         self._in_series = Groups(self._series + 1, int(self._series.max(initial=0)) + 2)
-        self._at_station = Groups(self.problem.observations.ends.ravel(), self.state.fit.design.size)
+        self._at_station = Groups(
+            self.problem.observations.ends.ravel(), self.state.fit.design.size
+        )
         self._refits = 0
         self.cases = self._single_cases() + self._setup_cases()
         self._add_rivals()
@@ -70,18 +72,15 @@ class Caseload:
             case = Case((slots >> 1).tolist(), self.problem.rows + tie, [], None, slots, occupation)
             sessions = np.unique(occupations.session_of[others])
             if len(sessions) == 1 and sessions[0]:  # a mark occupied only twice
-                case.alternatives.append(self._kept_rows(others.tolist()))
+                case.alternatives.append(tuple(others.tolist()))
             cases.append(case)
         return cases
-
-    def _kept_rows(self, rows: list[int]) -> tuple[int, ...]:
-        return tuple(sorted(row for row in rows if self.state.kept[row]) or sorted(rows))
 
     def _add_rivals(self) -> None:
         case_of = {int(self.state.mistake_of_row[case.fit_row]): case for case in self.cases}
         for rival in self._rivals:
-            rows = [row for mistake in rival.added for row in self.problem.rows_of(mistake)]
-            options = [self._kept_rows(rows)]
+            rows = sorted({row for mistake in rival.added for row in self.problem.rows_of(mistake)})
+            options = [tuple(rows)]
             if len(rows) == 1:
                 options = [(row,) for row in self._series_of(rows[0])]
             for mistake in rival.dropped & case_of.keys():
@@ -168,7 +167,9 @@ class Caseload:
     def _renamings(self, case: Case, row: int, offset: Floats, covariance: Floats) -> list[Slip]:
         if row == case.fit_row:
             return list(self.gazetteer.renamings(row))
-        if self._refits >= MOST_REFITS or not self.gazetteer.could_be_renamed(row, offset, covariance):
+        if self._refits >= MOST_REFITS or not self.gazetteer.could_be_renamed(
+            row, offset, covariance
+        ):
             return []
         self._refits += 1
         return list(Gazetteer(self._swapped({case: row})).renamings(row))

@@ -125,7 +125,9 @@ def _trials(state: Explanation, patch: Patch, entry: int) -> Iterator[Patch]:
         return
     if mistake < problem.rows:
         series = problem.observations.series[0]
-        pinned = np.array([m < problem.rows and series[m] == series[mistake] for m in patch.mistakes])
+        pinned = np.array(
+            [m < problem.rows and series[m] == series[mistake] for m in patch.mistakes]
+        )
     start.toggle(entry)
     tests = np.nan_to_num(start.tests()) * ~(start.held | pinned)
     close = tests > max(tests.max() * (1 - 1e-9) - 3 * RIVAL_MARGIN, tests.max() / 2)
@@ -154,6 +156,9 @@ def _surroundings(
         one_a_class = {series[arc]: arc for arc in state.loops[held][1][1:]}
         weakest = sorted(one_a_class.values(), key=lambda arc: state.fit.redundancy[arc])
         rows.update(dict.fromkeys(weakest[:MOST_ON_LOOP]))
+        # If a weak arc is the real culprit, others that were judged through it come back too.
+        judged = [row for arc in weakest[:3] for row in state.looping_through[arc][:BUSY]]
+        rows.update(dict.fromkeys(judged))
     arcs = np.array([row for row in rows if row < problem.rows])
     touched = occupations.of_slot[np.concatenate([2 * arcs, 2 * arcs + 1])]
     touched, counts = np.unique(touched[touched >= 0], return_counts=True)

@@ -15,9 +15,9 @@ from gpsloop.detection.explanation import Explanation, Problem
 from gpsloop.detection.findings import Narrator
 from gpsloop.detection.reliability import arc_figures, weak_arcs
 from gpsloop.detection.result import CheckResult, Finding, Totals, Verdict, Weights
-from gpsloop.detection.search import Outcome, search
+from gpsloop.detection.search import search
 from gpsloop.geodesy import Origin
-from gpsloop.graph.forest import differences, loop_count, parts
+from gpsloop.graph.forest import differences, parts
 from gpsloop.network import Network
 from gpsloop.selection import ArcNames, select_arcs
 from gpsloop.settings import Settings
@@ -79,16 +79,22 @@ def run_check(network: Network, settings: Settings, control: Control | None) -> 
     ranking = rank_by_walks(stations, ends, misfits)
     figures = arc_figures(state, findings, ranking.arcs)
 
+    part_count = int(parts(stations, ends).max()) + 1
     after = _totals(state)
     everything = replace(state, kept=np.ones_like(state.kept), setups=())
     before = _totals(everything) if state.mistake_count else after
-    verdict, summary = _verdict(outcome, findings, before, after, figures.status.tolist())
+    is_bad = outcome.is_overwhelmed or _is_inflated(state)
+    verdict, summary = _verdict(findings, before, figures.status.tolist())
+    if is_bad:
+        verdict, summary = "fail", _bad_throughout(state, after)
     return CheckResult(
         network=network,
         verdict=verdict,
         summary=summary,
+        is_bad_throughout=is_bad,
         findings=tuple(findings),
-        loops=loop_count(stations, ends),
+        loops=len(ends) - stations + part_count,
+        parts=part_count,
         weights=Weights(
             observations.sigma_source,
             state.scale,
@@ -118,26 +124,32 @@ def _totals(state: Explanation) -> Totals:
     return Totals(fit.sum_of_squares, fit.dof, float(np.sqrt(3 * observations.width * variance)))
 
 
-def _verdict(
-    outcome: Outcome, findings: list[Finding], before: Totals, after: Totals, statuses: list[str]
-) -> tuple[Verdict, str]:
-    if not before.dof:
-        return "unchecked", "The network has no loop, so nothing could be checked."
-    state = outcome.best
+def _is_inflated(state: Explanation) -> bool:
+    """Whether the fitted scale has grown to cover misclosures that are not noise."""
     observations = state.problem.observations
     limit = FAR_BEYOND_GNSS**2 * observations.default_variance
-    is_inflated = observations.settings.scale is None and state.scale > 2
-    if outcome.is_overwhelmed or (is_inflated and observations.typical_variance(state.scale) > limit):
-        typical = f"a typical triangle misses by {distance(after.typical_misclosure or 0)}"
-        if observations.settings.scale is not None:
-            return "fail", (
-                f"Most arcs fail with these weights ({typical}), so none is singled out. "
-                "Leave out --scale to have it fitted."
-            )
-        return "fail", (
-            f"The survey is bad throughout: {typical}, far beyond what GNSS gives. If that is "
-            f"expected, --scale {state.scale:g} or a larger --sigma accepts it."
+    is_raised = observations.settings.scale is None and state.scale > 2
+    return is_raised and observations.typical_variance(state.scale) > limit
+
+
+def _bad_throughout(state: Explanation, after: Totals) -> str:
+    typical = f"a typical triangle misses by {distance(after.typical_misclosure or 0)}"
+    if state.problem.observations.settings.scale is not None:
+        return (
+            f"Most arcs fail with these weights ({typical}), so none is singled out. "
+            "Leave out --scale to have it fitted."
         )
+    if not _is_inflated(state):
+        return f"The survey is bad throughout: most loops fail, and {typical}."
+    return (
+        f"The survey is bad throughout: {typical}, far beyond what GNSS gives. If that is "
+        f"expected, --scale {state.scale:g} or a larger --sigma accepts it."
+    )
+
+
+def _verdict(findings: list[Finding], before: Totals, statuses: list[str]) -> tuple[Verdict, str]:
+    if not before.dof:
+        return "unchecked", "The network has no loop, so nothing could be checked."
     if findings:
         doubtful = sum(finding.is_ambiguous for finding in findings)
         doubt = f"; {doubtful:,} cannot be pinned to one measurement" if doubtful else ""
@@ -154,7 +166,9 @@ def _notes(state: Explanation, z: float) -> list[str]:
         if (pieces := len(np.unique(part[observations.ends[:, 0]]))) > 1:
             notes.append(f"The network is in {pieces:,} separate parts, checked with one scale.")
     if fitted := len(state.problem.fitted):
-        notes.append(f"Fitted by an earlier correction, and so no evidence: {count(fitted, 'arc')}.")
+        notes.append(
+            f"Fitted by an earlier correction, and so no evidence: {count(fitted, 'arc')}."
+        )
     if z != 2:
         notes.append(f"The deviations use z = {z:.12g}: at z = 2, so large an error overflows.")
     return notes

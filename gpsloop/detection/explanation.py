@@ -120,6 +120,15 @@ class Explanation:
         found = ((row, self.neighbours.loop_through(row)) for row in self.row_of_mistake.values())
         return {row: route for row, route in found if route}
 
+    @cached_property
+    def looping_through(self) -> dict[int, list[int]]:
+        """For each kept row on those loops, the rows left out whose loop it is."""
+        found: dict[int, list[int]] = {}
+        for row, (_, loop) in self.loops.items():
+            for leg in loop[1:]:
+                found.setdefault(leg, []).append(row)
+        return found
+
     def cost(self) -> float:
         """-2 log probability, up to a constant; comparable between different scales."""
         fit, observations = self.fit, self.problem.observations

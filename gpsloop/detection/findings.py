@@ -11,18 +11,14 @@ from gpsloop.arrays import Floats, lengths
 from gpsloop.detection.cases import Case, Caseload
 from gpsloop.detection.names import Twin
 from gpsloop.detection.occupations import slot_signs
-from gpsloop.detection.result import Evidence, Finding, Vector
-from gpsloop.graph.paths import Route
+from gpsloop.detection.result import Evidence, Finding, as_vector
+from gpsloop.graph.paths import misclosure
 from gpsloop.network import Edit, Record
 from gpsloop.wording import count, distance, listing
 
 ANOTHER_MARK = 10.0  # metres; no antenna height is this wrong
 ANOTHER_MARK_ACROSS = 2.0  # metres; nor is any centring
 SIGNIFICANT = 3.5  # sigmas, for calling an error vertical or horizontal
-
-
-def as_vector(values: Floats) -> Vector:
-    return tuple(values.tolist())
 
 
 class Narrator:
@@ -71,7 +67,7 @@ class Narrator:
         change, new_ends = fit.residuals[row], None
         if slip is None:
             cause, kind = "unknown", "fitted"
-            new = replace(old, vector=as_vector(np.round(vector + offset, 6)))
+            new = replace(old, vector=as_vector(np.round(vector + offset, 9)))
             explanation = f"It disagrees with the other arcs by {_size(offset)}. " + (
                 "The error is vertical: check the antenna heights at both ends."
                 if self._direction(offset, covariance, end) == "vertical"
@@ -140,7 +136,9 @@ class Narrator:
             )
         else:
             story = f"{which} is displaced by {_size(shift)}, the same in "
-            story += f"{count(len(case.rows), 'arc')}. {self._setup_cause(shift, covariance, station)}"
+            story += (
+                f"{count(len(case.rows), 'arc')}. {self._setup_cause(shift, covariance, station)}"
+            )
         if rename:  # two marks need two names, whichever keeps the old one
             at_station = set(np.flatnonzero((self.observations.ends == station).any(axis=1)))
             case.alternatives = [o for o in case.alternatives if not at_station.issuperset(o)]
@@ -150,7 +148,7 @@ class Narrator:
             if rename:
                 new = replace(old, end=rename) if sign > 0 else replace(old, start=rename)
             else:
-                new = replace(old, vector=as_vector(np.round(old.vector - sign * shift, 6)))
+                new = replace(old, vector=as_vector(np.round(old.vector - sign * shift, 9)))
             edits.append(Edit(index, "misnamed" if rename else "setup", old, new))
         change = shift if case.occupation is not None else -slot_signs(case.slots)[0] * shift
         return Finding(
@@ -222,7 +220,6 @@ class Narrator:
 
     def _with_doubt(self, case: Case, finding: Finding) -> Finding:
         observations, options = self.observations, sorted(case.alternatives)
-        arcs = [[row for row in rows if not observations.is_control(row)] for rows in options]
         marks = [row for rows in options for row in rows if observations.is_control(row)]
         others = [self._option(rows) for rows in options[:4]] + [""] * (len(options) - 4)
         size = _size(np.array(finding.offset))
@@ -237,8 +234,10 @@ class Narrator:
         return replace(
             finding,
             explanation=explanation,
-            alternatives=tuple(tuple((observations.arcs[r] + 1).tolist()) for r in arcs if r),
-            control_alternatives=tuple(self.network.stations[observations.ends[r, 1]] for r in marks),
+            alternatives=tuple(filter(None, map(observations.arc_numbers, options))),
+            control_alternatives=tuple(
+                self.network.stations[observations.ends[r, 1]] for r in marks
+            ),
             advice=self._advice(case, finding),
             edits=(),
         )
@@ -278,16 +277,7 @@ class Narrator:
         """Names for stations of the fit, which include the control's datum and bad set-ups."""
         size, ties = self.observations.size, self.state.fit.design.ends[len(self.observations) :]
         marks = [s if s < size else int(ties[s - size, 0]) for s in stations]
-        names = self.network.stations
-        return tuple(names[s] if s < len(names) else "(control)" for s in marks)
-
-    def _closure(self, route: Route) -> Floats:
-        design = self.state.fit.design
-        stations, rows = route
-        signs = np.where(design.ends[rows, 0] == stations, 1.0, -1.0)
-        signs[0] = 1
-        closure: Floats = signs @ design.vectors[rows]
-        return closure
+        return self.observations.station_names(marks)
 
     def _evidence(
         self, row: int, change: Floats, new_ends: tuple[int, int] | None = None
@@ -297,12 +287,12 @@ class Narrator:
         if route is None or mended is None:
             return None
         skip = int(row >= len(self.observations))  # a set-up's tie is no leg
-        arcs = self.observations.arcs
+        design = self.state.fit.design
         return Evidence(
             self._names(route[0][skip:]),
-            tuple(int(arcs[r]) + 1 for r in route[1] if r < len(arcs)),
-            as_vector(self._closure(route)),
-            as_vector(self._closure(mended) + change),
+            self.observations.arc_numbers(route[1]),
+            as_vector(misclosure(route, design.ends, design.vectors)),
+            as_vector(misclosure(mended, design.ends, design.vectors) + change),
             self._names(mended[0][skip:]),
         )
 

@@ -68,7 +68,10 @@ def _is_bridge(state: Explanation, findings: list[Finding]) -> Mask:
         return bridges
     counting, ends = state.kept.copy(), observations.ends.copy()
     for edit in (edit for finding in findings for edit in finding.edits if edit.kind != "fitted"):
-        numbers, row = observations.network.station_numbers, observations.arcs.searchsorted(edit.index)
+        numbers, row = (
+            observations.network.station_numbers,
+            observations.arcs.searchsorted(edit.index),
+        )
         if edit.new.start in numbers and edit.new.end in numbers:
             counting[row], ends[row] = True, (numbers[edit.new.start], numbers[edit.new.end])
     bridges = np.zeros(len(counting), bool)

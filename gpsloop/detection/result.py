@@ -13,6 +13,10 @@ Verdict = Literal["pass", "fail", "unchecked"]
 Vector = tuple[float, ...]
 
 
+def as_vector(values: Floats) -> Vector:
+    return tuple(values.tolist())
+
+
 @dataclass(frozen=True)
 class Evidence:
     """A short loop that fails with the mistake in it, and its closure once that is corrected."""
@@ -81,8 +85,10 @@ class CheckResult:
     network: Network
     verdict: Verdict
     summary: str
+    is_bad_throughout: bool
     findings: tuple[Finding, ...]
-    loops: int
+    loops: int  # independent ones
+    parts: int  # connected ones
     weights: Weights
     before: Totals
     after: Totals

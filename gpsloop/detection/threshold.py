@@ -9,7 +9,6 @@ from gpsloop.adjustment.observations import Observations
 from gpsloop.arrays import Floats
 
 PRIOR_DOF = 10  # the weight of "GNSS is usually this good" beside the network's own evidence
-MOST_DOF = 80  # one scale never fits every arc, so no arc's own variance is known better
 POWER = 0.8
 
 
@@ -37,7 +36,7 @@ class Threshold:
         variance = (sum_of_squares + PRIOR_DOF * usual) / (dof + PRIOR_DOF)
         if dof:
             variance = np.maximum(variance, sum_of_squares / dof)
-        known = min(dof + PRIOR_DOF, MOST_DOF)
+        known = dof + PRIOR_DOF
         critical = known * (1 / betaincinv(known / 2, self.width / 2, self.chance) - 1)
         least = observations.typical_variance(1.0) / unit
         return np.asarray(np.maximum(variance * critical / self.chi_square, least))

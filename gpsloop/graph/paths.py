@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpsloop.arrays import Groups, Ints, Mask
+from gpsloop.arrays import Floats, Groups, Ints, Mask
 
 Route = tuple[list[int], list[int]]  # stations, and the arc that leaves each for the next
 
@@ -62,6 +62,15 @@ class Neighbours:
                         return [start, *path[:-1]], [arc, *legs]
             fronts[side] = reached
         return None
+
+
+def misclosure(route: Route, ends: Ints, vectors: Floats) -> Floats:
+    """The sum of the vectors round a loop that sets off along its first arc."""
+    stations, arcs = route
+    signs = np.where(ends[arcs, 0] == stations, 1.0, -1.0)
+    signs[0] = 1
+    total: Floats = signs @ vectors[arcs]
+    return total
 
 
 def _back(came_from: dict[int, int], station: int) -> list[int]:

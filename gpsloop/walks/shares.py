@@ -123,12 +123,13 @@ class WalkCounter:
         def matrix(values: Numbers) -> Any:
             return csr_array((values, (tails, heads)), shape=(self.size, self.size))
 
+        refusal = f"Walks of {length + 1} legs", "Up to 4 legs (--max-r 4) works at any size."
         pattern = reached = matrix(np.ones(len(tails)))
         for _ in range((length + 1) // 2 - 1):
-            refuse_dense(int(degrees[reached.indices].sum()), length + 1)
+            refuse_dense(int(degrees[reached.indices].sum()), *refusal)
             reached = reached @ pattern
         widths = np.diff(reached.indptr)
-        refuse_dense(int(widths[tails].sum()), length + 1)
+        refuse_dense(int(widths[tails].sum()), *refusal)
 
         step = left = right = Walks(matrix(legs.count), matrix(legs.excess))
         for power in range(2, (length + 1) // 2 + 1):
@@ -142,9 +143,6 @@ class WalkCounter:
         return Walks(*map(np.concatenate, zip(*sums, strict=True)))
 
 
-def refuse_dense(terms: int, length: int) -> None:
+def refuse_dense(terms: int, what: str, remedy: str) -> None:
     if terms > MOST_TERMS:
-        raise InputError(
-            f"Walks of {length} legs on this network need over {MOST_TERMS:,} terms. "
-            "Use shorter ones: up to 4 legs (--max-r 4) works at any size."
-        )
+        raise InputError(f"{what} would take over {MOST_TERMS:,} terms on this network. {remedy}")

@@ -1,0 +1,64 @@
+"""Writes sample_networks/campaign.csv and its control: `python benchmarks/make_sample.py`."""
+
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+from simulation import Plan, displace, observe
+
+FOLDER = Path(__file__).parent.parent / "sample_networks"
+KILOMETRES = {
+    "MILL": (0.0, 0.4),
+    "FORD": (2.6, 0.0),
+    "QUARRY": (5.6, 0.5),
+    "DAM": (8.4, 0.2),
+    "CHURCH": (0.7, 3.0),
+    "BRIDGE": (3.3, 2.5),
+    "SCHOOL": (6.1, 3.1),
+    "MAST": (8.9, 2.8),
+    "RIDGE": (1.9, 5.5),
+    "LAKE": (4.7, 5.2),
+    "PEAK": (7.7, 5.7),
+    "PIER": (4.2, 6.8),
+}
+SESSIONS = {
+    "101A": "MILL FORD CHURCH BRIDGE",
+    "101B": "FORD QUARRY BRIDGE SCHOOL",
+    "102A": "QUARRY DAM SCHOOL MAST",
+    "102B": "SCHOOL MAST LAKE PEAK",
+    "103A": "CHURCH BRIDGE RIDGE LAKE",
+    "103B": "MILL CHURCH RIDGE",
+    "104A": "DAM MAST PEAK",
+    "104B": "BRIDGE SCHOOL LAKE",
+    "104C": "LAKE PIER",
+}
+
+
+def main():
+    names = list(KILOMETRES)
+    arcs = [(s, *pair) for s, crew in SESSIONS.items() for pair in combinations(crew.split(), 2)]
+    pairs = np.array([[names.index(a), names.index(b)] for _, a, b in arcs])
+    plan = Plan(np.array(list(KILOMETRES.values())) * 1000, pairs, [arc[0] for arc in arcs])
+    survey = observe(np.random.default_rng(1), plan)
+    displace(survey, names.index("BRIDGE"), "101B", [0, 0, 0.216])
+    survey.vectors[20] *= -1
+    survey.vectors[25, 1] += 3
+    survey.vectors[13] += [0.11, -0.16, 0.07]
+
+    lines = ["from,to,dx,dy,dz,cxx,cxy,cxz,cyy,cyz,czz,session"]
+    for (a, b), vector, stated, arc in zip(
+        survey.pairs, survey.vectors, survey.stated, arcs, strict=True
+    ):
+        numbers = [f"{v:.4f}" for v in vector] + [f"{c:.3e}" for c in stated[np.triu_indices(3)]]
+        lines.append(",".join([names[a], names[b], *numbers, arc[0]]))
+    (FOLDER / "campaign.csv").write_text("\n".join(lines) + "\n")
+    lines = ["name,x,y,z,sigma"]
+    for name in ("MILL", "DAM", "RIDGE", "PEAK"):
+        lines.append(
+            ",".join([name, *(f"{v:.3f}" for v in survey.positions[names.index(name)]), "0.010"])
+        )
+    (FOLDER / "campaign-control.csv").write_text("\n".join(lines) + "\n")
+
+
+if __name__ == "__main__":
+    main()

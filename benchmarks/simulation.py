@@ -1,0 +1,205 @@
+"""Simulated surveys with known truth, for the benchmarks and the tests."""
+
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+from scipy.spatial import Delaunay, KDTree
+
+from gpsloop import Network
+from gpsloop.geodesy import earth_centred, local_frame
+from gpsloop.graph.forest import Forest
+
+ORIGIN = (46.8, 8.2)
+FRAME = local_frame(earth_centred(*ORIGIN))
+SPACING = 2500.0  # metres
+
+
+@dataclass
+class Plan:
+    """Where the stations are, east and north, and which pairs are observed."""
+
+    points: np.ndarray
+    pairs: np.ndarray
+    sessions: list[str] | None = None
+
+
+def _scattered(rng, stations):
+    return rng.random((stations, 2)) * SPACING * np.sqrt(stations)
+
+
+def mesh(rng, stations):
+    """A triangulation: three baselines a station."""
+    points = _scattered(rng, stations)
+    starts, neighbours = Delaunay(points).vertex_neighbor_vertices
+    pairs = np.c_[np.repeat(np.arange(stations), np.diff(starts)), neighbours]
+    return Plan(points, pairs[pairs[:, 0] < pairs[:, 1]])
+
+
+def grid(rng, stations):
+    """Loops of four legs and no triangles: two baselines a station."""
+    side = round(np.sqrt(stations))
+    number = np.arange(side * side).reshape(side, side)
+    points = np.c_[np.divmod(number.ravel(), side)] + rng.uniform(-0.3, 0.3, (side * side, 2))
+    across = np.c_[number[:, :-1].ravel(), number[:, 1:].ravel()]
+    along = np.c_[number[:-1].ravel(), number[1:].ravel()]
+    return Plan(points * SPACING, np.concatenate([across, along]))
+
+
+def campaign(rng, stations):
+    """A session at each station with its three nearest neighbours, and all six baselines."""
+    while True:
+        points = _scattered(rng, stations)
+        crews = KDTree(points).query(points, k=5)[1]
+        crews = [np.delete(crew, rng.integers(1, 5)) for crew in crews]
+        pairs = np.array([pair for crew in crews for pair in combinations(crew, 2)])
+        if stations > 100 or Forest(stations, pairs).part.max() == 0:
+            return Plan(points, pairs, [f"S{k // 6 + 1}" for k in range(len(pairs))])
+
+
+def radial(rng, stations):
+    """RTK: every rover from each of three bases."""
+    rovers = np.arange(3, stations)
+    shots = np.c_[np.tile([0, 1, 2], len(rovers)), rovers.repeat(3)]
+    return Plan(rng.random((stations, 2)) * 5 * SPACING, np.r_[[[0, 1], [1, 2], [0, 2]], shots])
+
+
+def traverse(rng, stations):
+    """One closed loop."""
+    turn = np.linspace(0, 2 * np.pi, stations, endpoint=False)
+    points = np.c_[np.cos(turn), np.sin(turn)] * stations * 80 + rng.normal(0, 60, (stations, 2))
+    return Plan(points, np.c_[np.arange(stations), np.roll(np.arange(stations), -1)])
+
+
+def repeats(rng, stations):
+    """Monitoring: six baselines, as many times over as a mesh of that size has arcs."""
+    pairs = np.array(list(combinations(range(4), 2)))
+    return Plan(_scattered(rng, 4), np.tile(pairs, (stations // 2, 1)))
+
+
+def islands(rng, stations):
+    """Separate networks of five stations, each with all ten baselines."""
+    pairs = np.array(list(combinations(range(5), 2)))
+    count = stations // 5
+    pairs = (pairs + 5 * np.arange(count)[:, None, None]).reshape(-1, 2)
+    return Plan(rng.random((5 * count, 2)) * 2 * SPACING, pairs)
+
+
+def long_lines(rng, stations):
+    """A mesh, with a backbone of long baselines among one station in a hundred."""
+    plan = mesh(rng, stations)
+    backbone = rng.choice(stations, stations // 100, replace=False)
+    lines = np.r_[np.c_[backbone[1:], backbone[:-1]], np.c_[backbone[2:], backbone[:-2]]]
+    return Plan(plan.points, np.r_[plan.pairs, lines])
+
+
+@dataclass
+class Survey:
+    positions: np.ndarray  # Earth-centred
+    pairs: np.ndarray
+    vectors: np.ndarray
+    noise: np.ndarray  # the true covariances
+    stated: np.ndarray | None
+    sessions: list[str] | None
+    faults: list[tuple[frozenset, str]] = field(default_factory=list)  # arc numbers, and cause
+
+    def network(self, **others):
+        names = np.char.add("P", np.arange(len(self.positions)).astype(str))[self.pairs]
+        return Network.from_arrays(
+            *names.T.tolist(),
+            self.vectors.round(4),
+            covariances=self.stated,
+            sessions=self.sessions,
+            **others,
+        )
+
+    def spoiled_arcs(self):
+        return set().union(*(arcs for arcs, _ in self.faults))
+
+    def record(self, rows, cause):
+        self.faults.append((frozenset(int(row) + 1 for row in rows), cause))
+
+
+def observe(rng, plan, optimism=4.0):
+    """Noise of 3 mm + 0.5 ppm across and 7 mm + 1 ppm up, varying by a fifth from arc to arc.
+
+    The stated sigmas are `optimism` times too small; with None, none are stated.
+    """
+    local = np.c_[plan.points - plan.points.mean(axis=0), rng.uniform(0, 300, len(plan.points))]
+    positions = earth_centred(*ORIGIN, 500) + local @ FRAME
+    pairs = rng.permuted(plan.pairs, axis=1)
+    true = positions[pairs[:, 1]] - positions[pairs[:, 0]]
+    km = np.linalg.norm(true, axis=1, keepdims=True) / 1000
+    sigmas = np.hypot([3, 3, 7], km * [0.5, 0.5, 1]) / 1000 * rng.uniform(0.8, 1.25, km.shape)
+    noise = FRAME.T @ (sigmas[:, :, None] ** 2 * FRAME)
+    vectors = true + rng.normal(0, sigmas) @ FRAME
+    stated = None if optimism is None else noise / optimism**2
+    return Survey(positions, pairs, vectors, noise, stated, plan.sessions)
+
+
+def locatable_rows(rng, survey, count):
+    """Random rows whose loss leaves every arc in a loop, so that loops can point to them."""
+    size, pairs = len(survey.positions), survey.pairs
+    sound = np.ones(len(pairs), bool)
+    sound[[number - 1 for number in survey.spoiled_arcs()]] = False
+    degrees = np.bincount(pairs[sound].ravel(), minlength=size)
+    for row in rng.permutation(np.flatnonzero(sound)).tolist():
+        if count == 0:
+            return
+        if degrees[pairs[row]].min() < 3:
+            continue
+        sound[row] = False
+        # In a large network the degrees are test enough.
+        if size < 200 and Forest(size, pairs[sound]).series()[0].min() < 0:
+            sound[row] = True
+            continue
+        degrees[pairs[row]] -= 1
+        count -= 1
+        yield row
+
+
+def add_blunders(rng, survey, count, sigmas=(15, 300)):
+    """Errors in any direction, of so many vertical sigmas, even on a logarithmic scale."""
+    for row in list(locatable_rows(rng, survey, count)):
+        direction = rng.normal(size=3)
+        size = np.exp(rng.uniform(*np.log(sigmas))) * np.sqrt(
+            FRAME[2] @ survey.noise[row] @ FRAME[2]
+        )
+        survey.vectors[row] += size * direction / np.linalg.norm(direction)
+        survey.record([row], "unknown")
+    return survey
+
+
+def add_slips(rng, survey, count):
+    for row in list(locatable_rows(rng, survey, count)):
+        cause = ("reversed", "units", "misnamed", "typo")[rng.integers(4)]
+        if cause == "reversed":
+            survey.pairs[row] = survey.pairs[row, ::-1].copy()
+        elif cause == "units":
+            survey.vectors[row] *= 3937 / 1200
+        elif cause == "misnamed":
+            strangers = np.delete(np.arange(len(survey.positions)), survey.pairs[row])
+            survey.pairs[row, 1] = rng.choice(strangers)
+        else:
+            survey.vectors[row, rng.integers(3)] += rng.choice([-30, -2, 1, 5, 400])
+        survey.record([row], cause)
+    return survey
+
+
+def displace(survey, station, session, east_north_up):
+    """One bad set-up: the station seems displaced in every arc of one session."""
+    ends = (survey.pairs == station) & (np.array(survey.sessions) == session)[:, None]
+    survey.vectors += np.outer(ends @ [-1, 1], np.asarray(east_north_up) @ FRAME)
+    survey.record(np.flatnonzero(ends.any(axis=1)), "setup")
+    return survey
+
+
+def add_setup(rng, survey):
+    """An antenna height wrong by 6 to 40 cm, at a mark that is occupied at least three times."""
+    sessions = np.array(survey.sessions)
+    for station in rng.permutation(len(survey.positions)):
+        visits = sorted(set(sessions[(survey.pairs == station).any(axis=1)]))
+        if len(visits) > 3:
+            height = rng.choice([-1, 1]) * rng.uniform(0.06, 0.4)
+            return displace(survey, station, rng.choice(visits), [0, 0, height])
+    return survey

@@ -1,0 +1,31 @@
+"""The command line. It only wires readers, analysis and reports together.
+
+Commands import what they need inside their functions, so that `--help` loads no NumPy.
+"""
+
+import click
+
+from gpsloop import __version__
+from gpsloop.cli.check import check
+from gpsloop.cli.convert import convert
+from gpsloop.cli.correct import correct
+from gpsloop.cli.loops import loops
+from gpsloop.cli.walks import walks
+
+
+@click.group(
+    commands=[check, correct, loops, walks, convert],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
+)
+@click.version_option(__version__, prog_name="gpsloop", message="%(prog)s %(version)s")
+def main() -> None:
+    """Find the wrong baseline in a GNSS control survey: which, by how much, and why.
+
+    \b
+    Example:
+      gpsloop check survey.csv
+      gpsloop correct survey.csv -o clean.csv
+
+    Exit status: 0 pass; 1 gross errors stand; 2 bad usage or input; 3 no loop, so nothing could
+    be checked.
+    """

@@ -1,0 +1,68 @@
+from __future__ import annotations
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from gpsloop.cli import options
+from gpsloop.cli.run import Run, runs
+from gpsloop.reports.page import Page
+
+if TYPE_CHECKING:
+    from gpsloop.detection.result import CheckResult
+
+
+@click.command()
+@options.weighting
+@options.exclude
+@options.reporting
+@options.html
+@options.reading
+@runs
+def check(run: Run) -> str:
+    """Find gross errors: where, by how much, and why.
+
+    Several files make one network, and - is standard input. An offset is what to add to the
+    vector as the file has it.
+
+    \b
+    Example:
+      gpsloop check survey.csv --origin 45.95,-66.64 --html report.html
+    """
+    import gpsloop
+    from gpsloop.reports import data
+
+    result = gpsloop.check(run.read(), **run.pick(*options.WEIGHTING, "control", "exclude"))
+    run.note(result.notes)
+
+    def html(command: str) -> str:
+        from gpsloop.reports.html import check_html
+
+        return check_html(result, command)
+
+    def page() -> Page:
+        from gpsloop.reports.terminal import check_page
+
+        page = check_page(result, run.top)
+        if command := _next_command(run, result):
+            page.gap()
+            page.command("Next:", command)
+        return page
+
+    run.save_html(html)
+    run.report(page, lambda: data.check_document(result), lambda: data.check_columns(result))
+    return result.verdict
+
+
+def _next_command(run: Run, result: CheckResult) -> str | None:
+    from gpsloop.formats.writing import rewritable
+
+    if result.verdict == "unchecked" or "-" in run["files"]:
+        return None
+    if not any(finding.edits for finding in result.findings):
+        return f"{run.command('loops')} --html loops.html"
+    source = rewritable(result.network)
+    suffix = Path(source.name).suffix if source else ".csv"
+    return f"{run.command('correct')} -o {shlex.quote('clean' + suffix)}"

@@ -1,0 +1,99 @@
+from __future__ import annotations
+
+import shlex
+
+import click
+
+from gpsloop.cli import options
+from gpsloop.cli.run import Run, runs
+from gpsloop.errors import InputError
+from gpsloop.reports.page import Page
+
+
+@click.command()
+@click.option(
+    "-o", "--output", metavar="FILE", help="Write the corrected network; - is standard output."
+)
+@click.option(
+    "--arcs",
+    metavar="ARCS",
+    multiple=True,
+    help="Fit these arcs, like 7,2-6.  [default: what check finds]",
+)
+@click.option("--remove", is_flag=True, help="Disable the arcs instead of correcting them.")
+@click.option(
+    "--method",
+    type=click.Choice(["least-squares", "trace", "norm", "spectrum"]),
+    default="least-squares",
+    metavar="NAME",
+    help="least-squares, or one of the paper's objectives: trace, norm, spectrum.  [default: least-squares]",
+)
+@options.z
+@click.option(
+    "-r",
+    type=int,
+    metavar="LEGS",
+    help="Walk length for the paper's objectives.  [default: the first that serves]",
+)
+@click.option(
+    "--output-format",
+    type=click.Choice(["same", "csv", "json"]),
+    help="[default: the input's own, unless the name ends in .csv or .json]",
+)
+@options.weighting
+@options.exclude
+@options.reporting
+@options.html
+@options.reading
+@runs
+def correct(run: Run) -> str:
+    """Repair gross errors and write a clean file.
+
+    A known cause gets its exact repair, and any other error a fitted offset. A finding that has
+    alternatives is left alone. The input is never changed.
+
+    \b
+    Example:
+      gpsloop correct survey.csv -o clean.csv
+      gpsloop correct survey.csv --arcs 2-6,4-5 --method trace
+    """
+    from gpsloop import correction
+    from gpsloop.formats.writing import choose_format, write
+    from gpsloop.reports import data
+
+    if run["method"] == "least-squares" and (run["r"] is not None or run["z"] != "2"):
+        raise InputError("-z and -r belong to the paper's objectives. Add --method trace.")
+    network, output = run.read(), run["output"]
+    if output is not None:
+        choose_format(network, output, run["output_format"])  # refuses before the work, not after
+    chosen = run.pick(*options.WEIGHTING, "control", "exclude", "remove", "method", "z", "r")
+    result = correction.correct(network, arcs=run["arcs"] or None, **chosen)
+    run.note(result.before.notes)
+    if run["arcs"] and result.after.findings and not run["remove"]:
+        run.note(["Other errors remain, and may have pulled these offsets. Name those arcs too."])
+
+    def html(command: str) -> str:
+        from gpsloop.reports.html import correction_html
+
+        return correction_html(result, correction.error_functions_of(result), command)
+
+    def page() -> Page:
+        from gpsloop.reports.terminal import correction_page
+
+        page = correction_page(result, run.top)
+        if output is None and result.corrections:
+            page.gap()
+            page.say("Nothing was written: add -o FILE.")
+        elif output not in (None, "-"):
+            page.gap()
+            page.command("Written:", shlex.quote(output))
+        return page
+
+    if output is not None:
+        with run.progress.paused():
+            write(result.network, output, **run.pick("output_format", "overwrite"))
+    run.save_html(html)
+    run.report(
+        page, lambda: data.correction_document(result), lambda: data.correction_columns(result)
+    )
+    return result.verdict

@@ -1,0 +1,70 @@
+from __future__ import annotations
+
+import click
+
+from gpsloop.cli import options
+from gpsloop.cli.run import Run, runs
+from gpsloop.reports.page import Page
+
+
+@click.command()
+@click.option(
+    "--legs",
+    type=int,
+    default=3,
+    show_default=True,
+    metavar="N",
+    help="List all loops of up to N legs.",
+)
+@click.option("--through", metavar="A,B,C", help="Only the loop through these stations, in order.")
+@click.option(
+    "--tolerance",
+    metavar="20mm+10ppm",
+    help="The misclosure allowed, the two parts added.  [default: statistical]",
+)
+@options.weighting
+@options.exclude
+@options.reporting
+@options.html
+@options.reading
+@runs
+def loops(run: Run) -> str:
+    """Make the loop-closure report.
+
+    It lists repeated baselines, all short loops, and the shortest loop through every arc that
+    those miss.
+
+    \b
+    Example:
+      gpsloop loops survey.csv --tolerance 20mm+10ppm --html loops.html
+    """
+    from gpsloop.adjustment.observations import Observations
+    from gpsloop.detection.check import load_control
+    from gpsloop.loops import close_loops
+    from gpsloop.reports import data
+    from gpsloop.reports.terminal_loops import loops_page
+    from gpsloop.selection import select_arcs
+    from gpsloop.settings import Settings
+
+    settings, network = Settings.parse(**run.pick(*options.WEIGHTING)), run.read()
+    network = network.without(select_arcs(network, run["exclude"], "--exclude"))
+    observations = Observations(network, settings, load_control(run["control"], network))
+    through = run["through"] and [name.strip() for name in run["through"].split(",")]
+    report = close_loops(observations, through=through, **run.pick("legs", "tolerance"))
+    run.note(report.notes)
+
+    def html(command: str) -> str:
+        from gpsloop.reports.html import loops_html
+
+        return loops_html(report, command)
+
+    def page() -> Page:
+        page = loops_page(report, run.top)
+        if report.verdict == "fail" and report.check.findings and "-" not in run["files"]:
+            page.gap()
+            page.command("To name the culprit:", run.command("check"))
+        return page
+
+    run.save_html(html)
+    run.report(page, lambda: data.loops_document(report), lambda: data.loops_columns(report))
+    return report.verdict

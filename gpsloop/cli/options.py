@@ -1,0 +1,119 @@
+"""Options that several commands share, each declared once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from gpsloop.formats.registry import FORMATS
+from gpsloop.units import METRES
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+Decorator = Callable[[Any], Any]
+
+READING = ("input_format", "encoding", "columns", "units")
+WEIGHTING = ("sigma", "scale", "floor", "alpha", "origin")
+
+
+def _together(*decorators: Decorator) -> Callable[[Command], Command]:
+    def apply(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+reading = _together(
+    click.argument("files", metavar="FILE...", nargs=-1, required=True),
+    click.option(
+        "--input-format",
+        type=click.Choice(sorted(FORMATS), case_sensitive=False),
+        metavar="NAME",
+        help=f"Instead of telling it from the content: {', '.join(sorted(FORMATS))}.",
+    ),
+    click.option(
+        "--columns",
+        metavar="NAMES",
+        help="A table's columns in order, like from,to,dx,dy,dz; - skips one.",
+    ),
+    click.option(
+        "--units", metavar="UNIT", help=f"Of columns whose heading gives none: {', '.join(METRES)}."
+    ),
+    click.option(
+        "--encoding", metavar="NAME", help="Of a text file that is not Unicode, like cp1250."
+    ),
+)
+exclude = _together(
+    click.option(
+        "--exclude",
+        metavar="ARCS",
+        multiple=True,
+        help="Leave out arcs, by number or ends, like 7,2-6.",
+    )
+)
+origin = _together(
+    click.option(
+        "--origin",
+        metavar="LAT,LON",
+        help="Where the survey is, in degrees, to tell east, north and up.",
+    )
+)
+weighting = _together(
+    click.option(
+        "--sigma",
+        metavar="5mm+1ppm",
+        help="Standard deviation of each component.  [default: the file's, else 10mm+1ppm]",
+    ),
+    click.option(
+        "--scale",
+        metavar="auto|NUMBER",
+        default="auto",
+        help="Multiplies the sigmas.  [default: auto, never below 1]",
+    ),
+    click.option(
+        "--floor",
+        metavar="3mm",
+        help="Centring and height noise to add.  [default: 3mm on 3-D vectors weighted from the file, else 0]",
+    ),
+    click.option(
+        "--alpha",
+        type=float,
+        default=0.01,
+        show_default=True,
+        help="Chance of any false finding in the network.",
+    ),
+    origin,
+    click.option(
+        "--control", metavar="FILE", help="Known coordinates: name,x,y,z or name,lat,lon,height."
+    ),
+)
+reporting = _together(
+    click.option(
+        "--format",
+        "report_format",
+        type=click.Choice(["table", "json", "csv"], case_sensitive=False),
+        default="table",
+        help="JSON and CSV hold everything.  [default: table]",
+    ),
+    click.option(
+        "--top", type=click.IntRange(min=0), metavar="N", help="Show N rows of each table."
+    ),
+    click.option("--all", "everything", is_flag=True, help="Show every row."),
+)
+overwrite = _together(
+    click.option("--overwrite", is_flag=True, help="Replace an existing output file.")
+)
+html = _together(
+    click.option("--html", metavar="FILE", help="Also write a report with a map."), overwrite
+)
+z = _together(
+    click.option(
+        "-z",
+        metavar="NUMBER",
+        default="2",
+        help="The variable of A(z), real or like 0.6+0.8j.  [default: 2]",
+    )
+)

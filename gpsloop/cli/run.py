@@ -1,0 +1,154 @@
+"""One run of a command: its input, its notes and report, and how it ends."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import gc
+import io
+import os
+import shlex
+import sys
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gpsloop.cli.options import READING, WEIGHTING
+from gpsloop.cli.progress import Progress
+from gpsloop.errors import InputError
+from gpsloop.reports.page import Page, Top, printable, wrapped
+
+if TYPE_CHECKING:
+    from gpsloop.network import Network
+
+EXIT_STATUS = {"pass": 0, "fail": 1, "unchecked": 3}
+BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
+
+
+class Run:
+    def __init__(self, options: dict[str, Any], progress: Progress) -> None:
+        self.options, self.progress = options, progress
+        self.top = Top(options.get("top"), options.get("everything", False))
+        self._noted: set[str] = set()
+        self._outputs = [
+            path for name in ("output", "html") if (path := options.get(name)) is not None
+        ]
+
+    def __getitem__(self, name: str) -> Any:
+        return self.options[name]
+
+    def pick(self, *names: str) -> dict[str, Any]:
+        return {name: self.options[name] for name in names}
+
+    def read(self) -> Network:
+        """Reads the network, once it is clear that the outputs can be written."""
+        from gpsloop.formats.reading import read
+        from gpsloop.formats.writing import require_writable
+
+        if len({path if path == "-" else os.path.realpath(path) for path in self._outputs}) < len(
+            self._outputs
+        ):
+            raise InputError("-o and --html name the same file. Give each its own.")
+        for path in self._outputs:
+            inputs = [*self["files"], self.options.get("control")]
+            require_writable(path, inputs, overwrite=self["overwrite"])
+        network = read(*self["files"], **self.pick(*READING))
+        self.note(network.notes)
+        return network
+
+    def note(self, notes: Iterable[str]) -> None:
+        with self.progress.paused():
+            for note in notes:
+                if note not in self._noted:
+                    self._noted.add(note)
+                    print(*wrapped(note, "Note: ", "  "), sep="\n", file=sys.stderr)
+
+    def report(
+        self,
+        page: Callable[[], Page],
+        document: Callable[[], dict[str, Any]],
+        columns: Callable[[], dict[str, list[Any]]],
+    ) -> None:
+        """To standard output, unless a file is being written there."""
+        from gpsloop.formats.export import csv_lines, json_lines
+
+        stream = sys.stderr if "-" in self._outputs else sys.stdout
+        if stream.isatty():
+            self.progress.stop()
+        if self["report_format"] == "table":
+            page().show(stream)
+        else:
+            lines = (
+                json_lines(document()) if self["report_format"] == "json" else csv_lines(columns())
+            )
+            stream.flush()
+            stream.buffer.writelines(line.encode() for line in lines)
+        stream.flush()
+
+    def save_html(self, render: Callable[[str], str]) -> None:
+        from gpsloop.formats.writing import save
+
+        if self["html"] is not None:
+            command = self.command(click.get_current_context().info_name or "", self.options)
+            save(self["html"], [render(command).encode(errors="replace")])
+
+    def command(
+        self, name: str, carried: Iterable[str] = (*READING, *WEIGHTING, "control", "exclude")
+    ) -> str:
+        """A command on the same files, with those of the user's options that are carried over."""
+        context, words = click.get_current_context(), ["gpsloop", name, *self["files"]]
+        for option in context.command.params:
+            source = context.get_parameter_source(option.name or "")
+            if (
+                isinstance(option, click.Option)
+                and option.name in carried
+                and source
+                and source.name == "COMMANDLINE"
+            ):
+                value = self[option.name or ""]
+                for each in value if option.multiple else [value]:
+                    words += [option.opts[0]] if option.is_flag else [option.opts[0], str(each)]
+        return shlex.join(words)
+
+
+def runs(function: Callable[[Run], str]) -> Callable[..., None]:
+    """Turns a function that returns a verdict into a command that exits with its status."""
+
+    @functools.wraps(function)
+    def command(**options: Any) -> None:
+        if "numpy" not in sys.modules:  # the matrices are small, and threads only slow them
+            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+        gc.disable()  # millions of small objects and no cycles: collecting them is wasted time
+        try:
+            with Progress() as progress:
+                status = EXIT_STATUS[function(Run(options, progress))]
+        except BrokenPipeError:
+            with contextlib.suppress(OSError):  # or Python complains when it flushes at exit
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            status = CLOSED_PIPE
+        except KeyboardInterrupt:
+            print("Interrupted.", file=sys.stderr)
+            status = INTERRUPTED
+        except Exception as problem:  # a traceback would exit with 1, which means "gross errors"
+            print(*_complaint(problem), sep="\n", file=sys.stderr)
+            status = BAD_INPUT
+        finally:
+            gc.enable()
+        sys.exit(status)
+
+    return command
+
+
+def _complaint(problem: Exception) -> list[str]:
+    if isinstance(problem, InputError):
+        first, *rest = str(problem).split("\n")
+        return [f"Error: {printable(first)}", *(f"       {printable(line)}" for line in rest)]
+    if isinstance(problem, MemoryError):
+        return ["Error: out of memory. Check the network in parts."]
+    if isinstance(problem, OSError):
+        return [f"Error: {problem.strerror or problem}."]
+    return [f"Error: gpsloop itself failed ({problem!r}). Please report this, with the input."]

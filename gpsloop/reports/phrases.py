@@ -1,0 +1,190 @@
+"""Sentences and figures that the terminal and the HTML page share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpsloop.arrays import Floats, Ints
+from gpsloop.correction import Correction, CorrectionResult
+from gpsloop.detection.result import CheckResult, Evidence, Finding, Vector
+from gpsloop.network import Network
+from gpsloop.wording import count, distance, listing
+
+CAUSES = {
+    "reversed": "ends swapped",
+    "units": "wrong unit",
+    "misnamed": "wrong station name",
+    "typo": "typing slip",
+    "setup": "set-up error",
+    "control": "wrong coordinates",
+    "unknown": "cause unknown",
+    "fitted": "fitted offset",
+    "removed": "removed",
+}
+
+
+def ranked(deviations: Floats) -> Ints:
+    """Largest first, and those without a value last."""
+    return np.argsort(-np.nan_to_num(deviations, nan=-1.0), kind="stable")
+
+
+def metres(value: float, *, sign: bool = False) -> str:
+    return f"{round(value, 4) + 0.0:{'+' if sign else ''}.4f}" if math.isfinite(value) else ""
+
+
+def millimetres(value: float) -> str:
+    return f"{round(value * 1000, 1) + 0.0:.1f}" if math.isfinite(value) else ""
+
+
+def figure(value: complex, digits: int = 4) -> str:
+    if isinstance(value, complex) and abs(value.imag) > 1e-9 * abs(value):
+        return f"{value:.{digits}g}"
+    return f"{value.real + 0.0:.{digits}g}" if math.isfinite(value.real) else ""
+
+
+def size(vector: Vector) -> str:
+    return distance(math.hypot(*vector))
+
+
+def route(stations: Sequence[str], most: int = 8) -> str:
+    if len(stations) > most:
+        return f"{route([*stations[:3], '...', stations[-1]])} ({len(stations):,} legs)"
+    return (" > " if any("-" in name for name in stations) else "-").join(stations)
+
+
+def title(network: Network, finding: Finding) -> str:
+    if finding.cause == "control":
+        subject = f"Control mark {finding.station}"
+    elif finding.station:
+        arcs = f"arc{'s' * (len(finding.arcs) > 1)} {listing(finding.arcs)}"
+        subject = f"Station {finding.station} ({arcs})"
+    else:
+        subject = f"Arc {finding.arcs[0]} ({network.label(finding.arcs[0] - 1)})"
+    others = len(finding.alternatives) + len(finding.control_alternatives)
+    return (
+        f"{subject}, or {count(others, 'alternative')}"
+        if others
+        else f"{subject}: {CAUSES[finding.cause]}"
+    )
+
+
+def places(network: Network, arcs: Sequence[int]) -> str:
+    by_file: dict[str, list[int]] = {}
+    for number in arcs:
+        by_file.setdefault(network.files[number - 1], []).append(int(network.lines[number - 1]))
+    return "; ".join(
+        f"{file}, line{'s' * (len(lines) > 1)} {listing(lines)}" for file, lines in by_file.items()
+    )
+
+
+def offsets(axes: Sequence[str], offset: Vector, sigma: Vector) -> list[str]:
+    names = [f"d{axis} " for axis in axes] if len(axes) > 1 else [""]
+    triples = zip(names, offset, sigma, strict=True)
+    return [
+        f"{name}{metres(value, sign=True)} ± {metres(spread)}" for name, value, spread in triples
+    ]
+
+
+def offset_name(finding: Finding) -> str:
+    return "Displaced" if finding.station and finding.cause != "control" else "Offset"
+
+
+def east_north_up(local: Vector) -> list[str]:
+    pairs = zip(("east", "north", "up"), local, strict=True)
+    return [f"{name} {metres(value, sign=True)}" for name, value in pairs]
+
+
+def evidence(loop: Evidence) -> str:
+    other = f"{route(loop.stations_after)} " if loop.stations_after != loop.stations else ""
+    return (
+        f"Loop {route(loop.stations)} misses by {size(loop.before)}; "
+        f"once corrected, {other}by {size(loop.after)}."
+    )
+
+
+def network_size(result: CheckResult) -> str:
+    network = result.network
+    disabled = int((~network.enabled).sum())
+    arcs = count(len(network), "arc") + (f" ({disabled:,} disabled)" if disabled else "")
+    return f"{count(len(network.stations), 'station')}, {arcs}, {count(result.loops, 'independent loop')}."
+
+
+def weights(result: CheckResult) -> str:
+    used = result.weights
+    sigma = "sigmas from the " if used.sigma.startswith("file") else "sigma "
+    return (
+        f"{sigma}{used.sigma}, scale {used.scale:g}{' (fitted)' * used.is_scale_fitted}, "
+        f"floor {used.floor * 1000:g}mm, alpha {used.alpha:g}."
+    )
+
+
+def closure(result: CheckResult) -> str | None:
+    before, after = result.before.typical_misclosure, result.after.typical_misclosure
+    if before is None:
+        return None
+    if not result.findings or after is None:
+        return f"a typical triangle misses by {distance(before)}."
+    return (
+        f"a typical triangle misses by {distance(after)} ({distance(before)} with the findings in)."
+    )
+
+
+def blind_spots(result: CheckResult, most: int) -> list[str]:
+    """What the check could not see."""
+    network, figures, sentences = result.network, result.arcs, []
+
+    def named(indices: Ints) -> str:
+        labels = [f"{k + 1} ({network.label(k)})" for k in indices[:most].tolist()]
+        return listing(labels + [""] * (len(indices) - most), most)
+
+    if len(unchecked := np.flatnonzero(figures.status == "unchecked")):
+        arcs = count(len(unchecked), "arc")
+        sentences.append(f"{arcs} in no sound loop, so any error passes: {named(unchecked)}.")
+    if len(weak := result.weak_arcs - 1):
+        worst = distance(figures.detectable[weak[0]])
+        arcs = count(len(weak), "arc")
+        sentences.append(f"{arcs} weakly checked, where up to {worst} can hide: {named(weak)}.")
+    if once := result.set_up_once:
+        sentences.append(
+            f"{count(len(once), 'station')} set up only once, so a wrong antenna height passes: "
+            f"{listing(once, most)}."
+        )
+    if len(passed := np.flatnonzero((figures.status == "ok") & (figures.detectable > 0))):
+        low, high = figures.detectable[passed].min(), figures.detectable[passed].max()
+        span = (
+            distance(low)
+            if distance(low) == distance(high)
+            else f"{distance(low)} to {distance(high)}"
+        )
+        sentences.append(f"Errors below {span}, depending on the arc, can go unseen.")
+    return sentences
+
+
+def correction_summary(result: CorrectionResult) -> str:
+    if not result.corrections:
+        return f"Nothing was changed. {result.after.summary}"
+    verb = "Removed" if result.corrections[0].edit.kind == "removed" else "Corrected"
+    return f"{verb} {count(len(result.corrections), 'arc')}. Checked again: {result.after.summary}"
+
+
+def change(correction: Correction) -> str:
+    old, new = correction.edit.old, correction.edit.new
+    renamed = f", now {new.start}-{new.end}" if (old.start, old.end) != (new.start, new.end) else ""
+    return CAUSES[correction.edit.kind] + renamed
+
+
+def improvement(result: CorrectionResult) -> str | None:
+    before, after = result.before.before, result.after.before
+    if not result.corrections or before.typical_misclosure is None:
+        return None
+    now = (
+        "no loop is left"
+        if after.typical_misclosure is None
+        else distance(after.typical_misclosure)
+    )
+    return (
+        f"a typical triangle missed by {distance(before.typical_misclosure)} before; after, {now}."
+    )
