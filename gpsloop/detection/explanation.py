@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gpsloop.adjustment import blocks
 from gpsloop.adjustment.fit import Design, Fit
 from gpsloop.adjustment.observations import Observations
 from gpsloop.arrays import Ints, Mask
@@ -15,6 +16,7 @@ from gpsloop.detection.threshold import Threshold
 from gpsloop.graph.paths import Neighbours, Route
 
 SCALE_PRIOR_DOF = 4  # heavy-tailed: a survey can be bad throughout
+MOST_SKEW = 1.5
 
 
 class Problem:
@@ -27,7 +29,8 @@ class Problem:
         self.observations = observations
         self.rows = len(observations)
         self.occupations = Occupations(observations)
-        self.threshold = Threshold(observations, self.rows + len(self.occupations))
+        distinct_tests = int(observations.series[0].max(initial=0)) + 1  # arcs in series share one
+        self.threshold = Threshold(observations, distinct_tests + len(self.occupations))
         self.fitted = np.flatnonzero(observations.network.fitted[observations.arcs])
         self._last_design: tuple[tuple[int, ...], Design] | None = None
 
@@ -106,9 +109,33 @@ class Explanation:
         return max(self.fit.dof - self.fit.design.width * agreeing, 0)
 
     @cached_property
+    def scalable_squares(self) -> float:
+        """The part of the sum of squares that falls on the stated covariances, not the floor."""
+        pulls, scalable = self.fit.weighted_residuals, self.problem.observations.scalable
+        pulls = pulls[: len(scalable)]
+        return self.scale**2 * float(np.vdot(pulls, blocks.times(scalable, pulls)))
+
+    @cached_property
+    def skew(self) -> float:
+        """How much noisier the stated part is than the sum of squares suggests; at least 1.
+
+        A floor that is more than the survey needs soaks up noise, and leaves the scale too small
+        for heights and long baselines. Helmert's estimate of that variance component shows it.
+        """
+        fit, observations = self.fit, self.problem.observations
+        if not (observations.floor and fit.sum_of_squares and fit.dof):
+            return 1.0
+        rows = slice(self.problem.rows)
+        weights, covariances = fit.weights[rows], fit.residual_covariances[rows]
+        stated = self.scale**2 * np.vdot(weights @ covariances @ weights, observations.scalable[rows])
+        expected = stated / max(np.vdot(weights, covariances), 1e-30)
+        observed = self.scalable_squares / fit.sum_of_squares
+        return float(np.clip(observed / expected, 1, MOST_SKEW)) if expected > 0 else 1.0
+
+    @cached_property
     def noise(self) -> float:
-        threshold = self.problem.threshold
-        return float(threshold.noise(self.scale, self.fit.sum_of_squares, self.evidence_dof))
+        squares = self.skew * self.fit.sum_of_squares
+        return float(self.problem.threshold.noise(self.scale, squares, self.evidence_dof))
 
     @cached_property
     def neighbours(self) -> Neighbours:

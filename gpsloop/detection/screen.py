@@ -16,6 +16,7 @@ from gpsloop.graph.forest import reconnect
 from gpsloop.graph.wedges import Pairs
 
 WEDGES_A_PAIR = 16  # dense networks have far more short loops than a first guess needs
+BATCH = 8192  # loops tested at once; small enough to stay in the cache
 PARTNERS = 2  # later paths that each path is compared with
 
 
@@ -30,14 +31,15 @@ class Screen:
         width = observations.width
         vectors = np.concatenate([observations.vectors, np.zeros((1, width))])
         spread = np.concatenate([observations.covariances(self._scale), [np.zeros((width, width))]])
-        sums = vectors[paths[:, 0]] * signs[:, :1] + vectors[paths[:, 1]] * signs[:, 1:]
-        spread = spread[paths[:, 0]] + spread[paths[:, 1]]
-        loops, tests = [], []
-        for one, other in _partners(spans):
-            loops.append(np.concatenate([paths[one], paths[other]], axis=1))
-            tests.append(blocks.squared_size(sums[one] - sums[other], spread[one] + spread[other]))
-        self.loops: Ints = np.concatenate(loops)
-        self.tests: Floats = np.concatenate(tests)
+        one, other = _partners(spans)
+        self.loops: Ints = np.concatenate([paths[one], paths[other]], axis=1)
+        signs = np.concatenate([signs[one], -signs[other]], axis=1)
+        self.tests: Floats = np.empty(len(self.loops))
+        for start in range(0, len(self.loops), BATCH):
+            part = slice(start, start + BATCH)
+            legs = self.loops[part].T
+            sums = np.einsum("kl,lki->ki", signs[part], vectors.take(legs, axis=0))
+            self.tests[part] = blocks.squared_size(sums, spread.take(legs, axis=0).sum(axis=0))
 
     def scale(self) -> float:
         """The scale that suits the loops that close best. Up to two thirds may be spoiled."""
@@ -83,7 +85,7 @@ def _short_paths(size: int, ends: Ints) -> tuple[Ints, Ints, Ints]:
     return np.concatenate(paths)[order], np.concatenate(signs)[order], keys[order]
 
 
-def _partners(spans: Ints) -> list[tuple[Ints, Ints]]:
+def _partners(spans: Ints) -> Ints:
     """Pairs of paths with the same two ends: each with the next few, round in a ring."""
     _, starts, sizes = np.unique(spans, return_index=True, return_counts=True)
     start, size = starts.repeat(sizes), sizes.repeat(sizes)
@@ -91,5 +93,5 @@ def _partners(spans: Ints) -> list[tuple[Ints, Ints]]:
     found = []
     for step in range(1, PARTNERS + 1):
         one = np.flatnonzero((2 * step < size) | ((2 * step == size) & (place < step)))
-        found.append((one, start[one] + (place[one] + step) % size[one]))
-    return found
+        found.append([one, start[one] + (place[one] + step) % size[one]])
+    return np.concatenate(found, axis=1)

@@ -65,7 +65,7 @@ def _failing(state: Explanation, *, is_clean: bool) -> Mask:
 
     def noise(sum_of_squares: Floats | float, dof: int) -> Floats:
         limit = np.inf if is_clean else max(dof, 0)
-        return threshold.noise(state.scale, np.clip(sum_of_squares, 0, limit), dof)
+        return threshold.noise(state.scale, state.skew * np.clip(sum_of_squares, 0, limit), dof)
 
     if_kept = noise(fit.sum_of_squares - fit.tests, state.evidence_dof - fit.design.width)
     if_out = noise(fit.sum_of_squares, state.evidence_dof)
@@ -112,9 +112,7 @@ def _refitted(state: Explanation, leaving: Mask, returning: Mask) -> float:
         return state.scale
     dof = state.evidence_dof + fit.design.width * int(returning.sum() - leaving.sum())
     wanted = fit.sum_of_squares + fit.tests[returning].sum() - fit.tests[leaving].sum()
-    # The floor and the control do not scale: find the share of the variance that does.
-    pulls = fit.weighted_residuals[: state.problem.rows]
-    scaling = state.scale**2 * np.vdot(pulls, blocks.times(observations.scalable, pulls))
+    scaling = state.scalable_squares  # the floor and the control do not scale
     if dof <= 0 or scaling <= 0:
         return 1.0
     growth = 1 + (wanted / dof - 1) * fit.sum_of_squares / scaling

@@ -5,17 +5,20 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import orjson
 
 from gpsloop.formats.cells import protect
 from gpsloop.formats.columns import network_role
 from gpsloop.formats.json_network import SCHEMA
 from gpsloop.network import ENU, Network
 
-Columns = Mapping[str, Sequence[Any]]
+Columns = Mapping[str, Any]  # each a list or an array
+_BATCH = 5000
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^#|^//')
 
 
@@ -35,36 +38,48 @@ def _csv_cell(value: Any) -> str:
     return "" if value is None else str(value).lower()
 
 
+@dataclass(frozen=True)
+class Rows:
+    """A JSON list of objects, held by column so that arrays are serialised in bulk."""
+
+    columns: Columns
+
+
 def json_lines(document: Mapping[str, Any]) -> Iterator[str]:
-    """Strict JSON, with each item of a top-level list or iterator on a line of its own."""
-    import orjson
-
-    def dump(value: Any) -> str:
-        return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode()
-
+    """Strict JSON, with each item of a top-level list on a line of its own."""
     for at, (key, value) in enumerate(document.items()):
         yield f'{"," if at else "{"}\n  "{key}": '
-        if isinstance(value, list | Iterator):
-            items, lead = iter(value), "["
-            while batch := list(itertools.islice(items, 5000)):
-                yield lead + "\n    " + b",\n    ".join(map(orjson.dumps, batch)).decode()
+        if isinstance(value, Rows | list | Iterator):
+            items = _objects(value.columns) if isinstance(value, Rows) else map(orjson.dumps, value)
+            lead = "["
+            while batch := list(itertools.islice(items, _BATCH)):
+                yield lead + "\n    " + b",\n    ".join(batch).decode()
                 lead = ","
             yield "[]" if lead == "[" else "\n  ]"
         else:
-            yield dump(value)
+            yield orjson.dumps(value).decode()
     yield "\n}\n"
 
 
-def rows_of(columns: Columns) -> Iterator[dict[str, Any]]:
-    keys = list(columns)
-    return (dict(zip(keys, row, strict=True)) for row in zip(*columns.values(), strict=True))
+def _objects(columns: Columns) -> Iterator[bytes]:
+    def texts(values: Any) -> Iterable[bytes]:
+        if not isinstance(values, np.ndarray) or values.dtype == object:
+            return map(orjson.dumps, values)
+        whole = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+        return whole[1:-1].replace(b"],", b"]\n").split(b"," if values.ndim == 1 else b"\n")
+
+    template = b"{%b}" % b",".join(orjson.dumps(key) + b":%b" for key in columns)
+    for start in range(0, max(map(len, columns.values())), _BATCH):
+        batch = (texts(values[start : start + _BATCH]) for values in columns.values())
+        yield from map(template.__mod__, zip(*batch, strict=True))
 
 
 def network_lines(network: Network, output_format: str) -> Iterable[str]:
     columns = _network_columns(network)
     if output_format == "csv":
         return csv_lines(columns)
-    arcs = ({k: v for k, v in row.items() if v == v and v != ""} for row in rows_of(columns))
+    rows = (zip(columns, row, strict=True) for row in zip(*columns.values(), strict=True))
+    arcs = ({key: value for key, value in row if value == value and value != ""} for row in rows)
     return json_lines({"schema": SCHEMA, "arcs": arcs})
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Callable, Sequence
 
@@ -108,7 +109,8 @@ class Grid:
         if dropped:
             lines = [line for at, line in enumerate(lines) if at not in dropped]
             rows = [row for at, row in enumerate(rows) if at not in dropped]
-        columns: list[Sequence[str]] = [[row[at] for row in rows] for at in range(width)]
+        every_cell = list(itertools.chain.from_iterable(rows))
+        columns: list[Sequence[str]] = [every_cell[at::width] for at in range(width)]
         self.rows = []  # they take more memory than everything else together
         header = ["" if heading == "-" else heading for heading in self.header]
         return Table(header, columns, lines, self.header_line, self.notes)

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpsloop.arrays import Numbers
 from gpsloop.detection.result import CheckResult, Finding
-from gpsloop.formats.export import rows_of
+from gpsloop.formats.export import Rows
 from gpsloop.network import Network
 from gpsloop.reports.phrases import correction_summary, ranked
 
@@ -22,13 +22,17 @@ if TYPE_CHECKING:
 SCHEMA = 1
 
 Document = dict[str, Any]
-Columns = dict[str, list[Any]]
+Columns = dict[str, Any]
+
+
+def _listed(columns: Columns) -> Columns:
+    return {k: v.tolist() if isinstance(v, np.ndarray) else list(v) for k, v in columns.items()}
 
 
 def flattened(columns: Columns, axes: Sequence[str], vectors: Sequence[str]) -> Columns:
     """For CSV: a column for each axis of the vectors, and other lists joined by spaces."""
     flat: Columns = {}
-    for name, values in columns.items():
+    for name, values in _listed(columns).items():
         if name in vectors:
             for at, axis in enumerate(axes):
                 flat[f"{name}_{axis}"] = [value[at] if value else None for value in values]
@@ -40,7 +44,7 @@ def flattened(columns: Columns, axes: Sequence[str], vectors: Sequence[str]) -> 
 def _arc_names(network: Network, order: Any) -> Columns:
     names = np.array(network.stations, object)[network.ends[order]]
     return {
-        "number": (order + 1).tolist(),
+        "number": order + 1,
         "from": names[:, 0].tolist(),
         "to": names[:, 1].tolist(),
     }
@@ -61,7 +65,7 @@ def _arc_columns(result: CheckResult) -> Columns:
         "file": network.files,
         "line": network.lines,
     }
-    return _arc_names(network, order) | {name: a[order].tolist() for name, a in arrays.items()}
+    return _arc_names(network, order) | {name: a[order] for name, a in arrays.items()}
 
 
 def _finding(finding: Finding) -> Document:
@@ -107,22 +111,22 @@ def check_document(result: CheckResult) -> Document:
             "set_up_once": result.set_up_once,
         },
         "notes": [*network.notes, *result.notes],
-        "stations": rows_of({"name": names, "deviation": result.station_deviation[order].tolist()}),
-        "arcs": rows_of(_arc_columns(result)),
+        "stations": Rows({"name": names, "deviation": result.station_deviation[order]}),
+        "arcs": Rows(_arc_columns(result)),
     }
 
 
 def check_columns(result: CheckResult) -> Columns:
     """One row an arc, with its finding beside it; then a row for each wrong control mark."""
-    columns, network = _arc_columns(result), result.network
+    columns, network = _listed(_arc_columns(result)), result.network
     deviation = dict(zip(network.stations, result.station_deviation.tolist(), strict=True))
     for end in ("from", "to"):
         columns[f"{end}_deviation"] = [deviation[name] for name in columns[end]]
     numbered = list(enumerate(result.findings, 1))
     of_arc = {k: (n, None) for n, f in numbered for arcs in f.alternatives for k in arcs}
-    found: list[tuple[int | None, Finding | None]] = []
     blamed = {k: (n, f) for n, f in numbered for k in f.arcs}
-    found += [blamed.get(k) or of_arc.get(k, (None, None)) for k in columns["number"]]
+    found: list[tuple[int | None, Finding | None]]
+    found = [blamed.get(k) or of_arc.get(k, (None, None)) for k in columns["number"]]
     found += [(n, f) for n, f in numbered if not f.arcs]
     for values in columns.values():
         values += [None] * (len(found) - len(values))
@@ -156,7 +160,7 @@ def correction_document(result: CorrectionResult) -> Document:
         "summary": correction_summary(result),
         "network": _network(result.after),
         "adjustment": _adjustment(result.before, result.after),
-        "corrections": rows_of(_correction_columns(result)),
+        "corrections": Rows(_correction_columns(result)),
         "findings": map(_finding, result.after.findings),
         "notes": [*result.network.notes, *result.before.notes],
     }
@@ -212,7 +216,7 @@ def walks_document(figures: WalkFigures) -> Document:
         "tolerance": figures.tolerance,
         "norm": figures.norm,
         "axes": {name: _axis(network, axis) for name, axis in figures.axes.items()},
-        "arcs": rows_of(arcs),
+        "arcs": Rows(arcs),
         "notes": list(network.notes),
     }
 
@@ -253,7 +257,7 @@ def _loop_columns(report: LoopReport) -> Columns:
         "passed",
     ):
         values = getattr(report, key)
-        columns[key] = [None] * len(report.arcs) if values is None else values.tolist()
+        columns[key] = [None] * len(report.arcs) if values is None else values
     columns["within_session"] = [session is not None for session in report.sessions]
     return columns | {"session": report.sessions}
 
@@ -274,7 +278,7 @@ def loops_document(report: LoopReport) -> Document:
             {"name": s, "failed": n, "loops": of} for s, n, of in report.failed_stations
         ],
         "notes": [*report.check.network.notes, *report.notes],
-        "loops": rows_of(_loop_columns(report)),
+        "loops": Rows(_loop_columns(report)),
     }
 
 

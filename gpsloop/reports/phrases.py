@@ -36,6 +36,9 @@ def metres(value: float, *, sign: bool = False) -> str:
 
 
 def millimetres(value: float) -> str:
+    """For a column in millimetres. From ten metres up, the cell has its own unit."""
+    if 10 <= abs(value) < math.inf:
+        return f"{value:.2f} m"
     return f"{round(value * 1000, 1) + 0.0:.1f}" if math.isfinite(value) else ""
 
 
@@ -98,6 +101,11 @@ def east_north_up(local: Vector) -> list[str]:
 
 
 def evidence(loop: Evidence) -> str:
+    if len(loop.arcs) == len(loop.stations) == 2 and loop.stations_after == loop.stations:
+        return (
+            f"The repeats {listing(loop.arcs)} of {route(loop.stations)} differ by "
+            f"{size(loop.before)}; once corrected, by {size(loop.after)}."
+        )
     other = f"{route(loop.stations_after)} " if loop.stations_after != loop.stations else ""
     return (
         f"Loop {route(loop.stations)} misses by {size(loop.before)}; "

@@ -10,7 +10,7 @@ from gpsloop.wording import count, distance, listing
 
 
 def ppm(value: float) -> str:
-    return f"{value:.1f}" if value == value else ""
+    return f"{value:.{int(value < 1000)}f}" if value == value else ""
 
 
 def statistics(report: LoopReport) -> list[tuple[str, str]]:
@@ -43,6 +43,11 @@ def statistics(report: LoopReport) -> list[tuple[str, str]]:
     return lines
 
 
+def _name(report: LoopReport, loop: int) -> str:
+    arcs = f" ({','.join(map(str, report.arcs[loop]))})" if len(report.stations[loop]) <= 8 else ""
+    return phrases.route(report.stations[loop]) + arcs + "*" * (report.sessions[loop] is not None)
+
+
 def loops_page(report: LoopReport, top: Top) -> Page:
     page, axes = Page(), report.check.network.axes
     page.verdict(report.verdict, report.summary)
@@ -53,19 +58,19 @@ def loops_page(report: LoopReport, top: Top) -> Page:
         parts = {"Hor.": report.horizontal, "Vert.": report.vertical}
     else:
         parts = {f"d{axis}": report.misclosure[:, at] for at, axis in enumerate(axes)}
-    parts |= {"Total": report.total, "Allowed": report.tolerance}
+    parts |= {"Total": report.total} if len(axes) > 1 else {}
+    parts |= {"Allowed": report.tolerance}
     page.heading(
         "Misclosures in mm, nearest to failing first"
         if report.verdict == "pass"
         else "Misclosures in mm, worst first"
     )
     page.table(
-        ["Loop", "Arcs", *parts, "km", "ppm", ""],
-        f"<<{'>' * len(parts)}>><",
+        ["Loop (arcs)", *parts, "km", "ppm", ""],
+        f"<{'>' * len(parts)}>><",
         (
             [
-                phrases.route(report.stations[k]) + "*" * (report.sessions[k] is not None),
-                ",".join(map(str, report.arcs[k][:4])) + ",..." * (len(report.arcs[k]) > 4),
+                _name(report, k),
                 *(millimetres(values[k]) for values in parts.values()),
                 f"{report.length[k] / 1000:.2f}",
                 ppm(report.ppm[k]),

@@ -7,7 +7,7 @@ in the exponents.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,10 +84,17 @@ class WalkCounter:
         closed, arcs = steps * returns[self._legs], len(self.ends)
         return closed[:arcs] + closed[arcs:]
 
-    def _wedges(self) -> Iterable[Wedges]:
-        if self._kept_wedges is None and np.bincount(self.pairs.low, minlength=1).max() < 12:
-            self._kept_wedges = list(self.pairs.wedges())  # few enough to keep for the next axis
-        return self._kept_wedges or self.pairs.wedges()
+    def _wedges(self) -> Iterator[Wedges]:
+        """Kept for the next axis, unless the network is so dense that they would not fit."""
+        if self._kept_wedges is not None:
+            yield from self._kept_wedges
+            return
+        kept, room = [], 20 * len(self.ends)
+        for wedges in self.pairs.wedges():
+            room -= len(wedges.first)
+            kept = [*kept, wedges] if room > 0 else []
+            yield wedges
+        self._kept_wedges = kept or None
 
     def _short_returns(self, legs: Walks, lengths: list[int]) -> Walks:
         """For each leg, the walks back from its head to its tail, for lengths up to four."""

@@ -10,7 +10,7 @@
       const isNumeric = heading.dataset.numeric === "true";
       const rows = [...body.rows].map((row) => {
         const text = row.cells[heading.cellIndex].textContent;
-        return { row, text, number: isNumeric ? parseFloat(text) : NaN };
+        return { row, text, number: isNumeric ? parseFloat(text) * (text.endsWith(" m") ? 1000 : 1) : NaN };
       });
       rows.sort((a, b) => (a.text === "") - (b.text === "") || sign * (a.number - b.number || collator.compare(a.text, b.text)));
       for (const other of heading.parentElement.children) other.removeAttribute("aria-sort");

@@ -1,0 +1,63 @@
+"""Slow and obvious counterparts of what gpsloop computes, and random graphs to compare them on."""
+
+import itertools
+
+import numpy as np
+from hypothesis import strategies as st
+from scipy.linalg import block_diag
+
+seeds = st.integers(0, 2**32 - 1)
+
+
+def random_multigraph(rng, most_stations=6, most_arcs=9):
+    """It may have repeats, spurs, separate parts and stations without arcs."""
+    size = int(rng.integers(2, most_stations + 1))
+    arcs = rng.integers(1, most_arcs + 1)
+    return size, np.array([rng.choice(size, 2, replace=False) for _ in range(arcs)])
+
+
+def random_covariances(rng, count, width):
+    roots = rng.normal(size=(count, width, width + 2))
+    return 1e-5 * roots @ roots.transpose(0, 2, 1)
+
+
+def closed_walks(ends, length):
+    """Each closed walk as a list of (arc, direction, station left)."""
+    steps = [(k, 1, a, b) for k, (a, b) in enumerate(ends)]
+    steps += [(k, -1, b, a) for k, _, a, b in steps]
+    walks = [[step] for step in steps]
+    for _ in range(length - 1):
+        walks = [[*walk, step] for walk in walks for step in steps if step[2] == walk[-1][3]]
+    return [[step[:3] for step in walk] for walk in walks if walk[-1][3] == walk[0][2]]
+
+
+def all_loops(ends):
+    """Every set of arcs that forms one simple cycle, found by trying all subsets."""
+    loops = []
+    for size in range(2, len(ends) + 1):
+        for arcs in itertools.combinations(range(len(ends)), size):
+            pairs = [set(ends[k]) for k in arcs]
+            reached = set(pairs[0])
+            for _ in arcs:
+                reached = reached.union(*(pair for pair in pairs if pair & reached))
+            counts = np.bincount(np.ravel([ends[k] for k in arcs]))
+            if set(counts) <= {0, 2} and len(reached) == size:
+                loops.append(frozenset(arcs))
+    return loops
+
+
+def dense_adjustment(size, ends, vectors, covariances, kept):
+    """Residuals, the covariance of all adjusted vectors, and the sum of squares."""
+    count, width = vectors.shape
+    incidence = np.zeros((count, size))
+    incidence[np.arange(count)[:, None], ends] = [-1, 1]
+    design = np.kron(incidence, np.eye(width))
+    weight = block_diag(*(np.linalg.inv(covariances) * np.asarray(kept)[:, None, None]))
+    inverse = np.linalg.pinv(design.T @ weight @ design, rcond=1e-11, hermitian=True)
+    adjusted = design @ inverse @ design.T
+    residuals = adjusted @ weight @ vectors.ravel() - vectors.ravel()
+    return (
+        residuals.reshape(count, width),
+        adjusted.reshape(count, width, count, width),
+        residuals @ weight @ residuals,
+    )
