@@ -79,7 +79,9 @@ def test_a_patch_predicts_a_refit_exactly(seed):
             patch.toggle(entry)
             changes.add(mistake)
     if np.isfinite(patch.cost() - start) if np.isfinite(start) else False:
-        assert patch.cost() - start == approx(state.toggled(changes).cost() - state.cost(), abs=1e-5)
+        assert patch.cost() - start == approx(
+            state.toggled(changes).cost() - state.cost(), abs=1e-5
+        )
     refit = state.toggled(changes).fit
     assert patch.offset(patch.mistakes.index(out))[0] == approx(refit.residuals[out], abs=1e-8)
 

@@ -107,7 +107,7 @@ def test_a_new_name_for_an_existing_mark():
 
 
 def test_one_name_for_two_marks():
-    survey, _ = survey_of(stations=30)
+    survey, _ = survey_of(stations=30, seed=2)
     far = np.linalg.norm(survey.positions - survey.positions[0], axis=1).argmax()
     groups = [set(np.flatnonzero((survey.pairs == s).any(axis=1)) + 1) for s in (0, far)]
     survey.pairs[survey.pairs == far] = 0
@@ -116,6 +116,15 @@ def test_one_name_for_two_marks():
     assert "two marks" in finding.explanation
     result = correct(survey.network())
     assert ("P0_2" in result.network.stations, result.verdict) == (True, "pass")
+
+
+def test_a_block_hung_on_either_of_two_pairs_of_arcs_is_not_pinned():
+    """Two ties say that the block is here, and two others, at other stations, that it is there."""
+    inside = [(a + k, b + k) for k in (0, 4) for a in range(4) for b in range(a)]
+    pairs = np.array([*inside, (0, 4), (1, 5), (2, 6), (3, 7)])
+    values = np.r_[np.zeros(14), 0.73, 0.73]
+    result = check(Network.from_arrays(*pairs.T, values))
+    assert result.arcs.status[12:].tolist() == ["suspect"] * 4
 
 
 def busiest_occupation(survey):

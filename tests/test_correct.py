@@ -23,7 +23,9 @@ def test_named_offsets_are_fitted_together():
     residuals, adjusted, _ = dense_adjustment(10, survey.pairs, vectors, survey.stated, kept)
     for row, correction in zip(rows, result.corrections, strict=True):
         assert correction.offset == approx(residuals[row], abs=1e-8)
-        assert correction.sigma == approx(np.diag(survey.stated[row] + adjusted[row, :, row]) ** 0.5)
+        assert correction.sigma == approx(
+            np.diag(survey.stated[row] + adjusted[row, :, row]) ** 0.5
+        )
 
 
 @pytest.mark.parametrize(
@@ -100,7 +102,9 @@ def test_fitted_arcs_do_not_shrink_the_scale():
 
 
 def test_arcs_by_number_or_by_ends_with_hyphens():
-    network = Network.from_arrays(["N-1", "N-2", "X", "X"], ["N-2", "X", "N-1", "N-2"], [1, 1, -2, -1])
+    network = Network.from_arrays(
+        ["N-1", "N-2", "X", "X"], ["N-2", "X", "N-1", "N-2"], [1, 1, -2, -1]
+    )
     assert gpsloop.correct(network, arcs="N-2-N-1").corrections[0].number == 1
     with pytest.raises(InputError, match=r"fits arcs 2 .* and 4 "):
         gpsloop.correct(network, arcs="X-N-2")

@@ -33,13 +33,16 @@ def test_statistical_tolerance_and_the_users_own(cli):
     report = cli.json("loops", "even-tzur-spoiled.csv")
     assert {arc["number"] for arc in report["failed_arcs"][:2]} == {2, 11}
     assert report["failed_stations"][0]["name"] == "4"
-    (loop,) = cli.json("loops", "even-tzur.csv", "--through", "6,4,3", "--tolerance", "20mm+10ppm")["loops"]
+    (loop,) = cli.json("loops", "even-tzur.csv", "--through", "6,4,3", "--tolerance", "20mm+10ppm")[
+        "loops"
+    ]
     assert (loop["stations"], loop["misclosure"]) == (["6", "4", "3"], approx([0.043]))
     assert loop["tolerance"] == approx(0.02 + 1e-5 * loop["length"])
 
 
 @pytest.mark.parametrize(
-    ("through", "why"), [("1,3,6", "joins 1 and 3"), ("1,2,9", "no station '9'"), ("1,2", "no loop")]
+    ("through", "why"),
+    [("1,3,6", "joins 1 and 3"), ("1,2,9", "no station '9'"), ("1,2", "no loop")],
 )
 def test_a_chosen_loop_must_exist(cli, through, why):
     assert why in cli.error("loops", "even-tzur.csv", "--through", through)
@@ -58,7 +61,9 @@ def test_lists_agree_with_brute_force(seed, legs):
     assert {a for a in listed if len(a) <= legs} == {a for a in every if len(a) <= legs}
     for arc in set().union(*every):
         assert min(len(a) for a in listed if arc in a) == min(len(a) for a in every if arc in a)
-    for stations, arcs, misclosure in zip(report.stations, report.arcs, report.misclosure, strict=True):
+    for stations, arcs, misclosure in zip(
+        report.stations, report.arcs, report.misclosure, strict=True
+    ):
         signs = [1 if str(ends[k - 1, 0]) == s else -1 for s, k in zip(stations, arcs, strict=True)]
         assert misclosure == approx([signs @ values[np.array(arcs) - 1]], abs=1e-9)
 

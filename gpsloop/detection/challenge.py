@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpsloop.arrays import Floats, Groups
-from gpsloop.detection.doubts import BUSY, RIVAL_MARGIN, doubtful_mistakes
+from gpsloop.detection.doubts import BUSY, RIVAL_MARGIN, doubtful_mistakes, echoes
 from gpsloop.detection.explanation import Explanation
 from gpsloop.detection.patch import Patch
 
@@ -48,7 +48,8 @@ class Challenger:
     def improvements(self, state: Explanation) -> set[int]:
         """Mistakes to toggle, from better explanations that do not overlap."""
         self._forget_near_changes(state)
-        doubtful = doubtful_mistakes(state)
+        echoing = echoes(state)
+        doubtful = doubtful_mistakes(state, echoing)
         budget = 300 + state.problem.rows // 50
         doubtful, self.untried = doubtful[:budget], doubtful[budget:]
         self._outcomes = {m: self._outcomes[m] for m in doubtful if m in self._outcomes}
@@ -56,7 +57,9 @@ class Challenger:
         for done, mistake in enumerate(doubtful):
             if mistake not in self._outcomes:
                 log.info("Weighing other explanations, %d of %d", done + 1, len(doubtful))
-                self._outcomes[mistake] = _challenge(state, at_station, mistake)
+                self._outcomes[mistake] = _challenge(
+                    state, at_station, mistake, echoing.get(mistake, [])
+                )
         better = [(r, o.stations) for o in self._outcomes.values() for r in o.rivals]
         changes: set[int] = set()
         busy: set[int] = set()
@@ -85,12 +88,15 @@ class Challenger:
         self._outcomes = {m: o for m, o in self._outcomes.items() if moved.isdisjoint(o.stations)}
 
 
-def _challenge(state: Explanation, at_station: Groups, mistake: int) -> _Outcome:
+def _challenge(state: Explanation, at_station: Groups, mistake: int, echoes: list[int]) -> _Outcome:
     problem = state.problem
-    rows, occupations = _surroundings(state, at_station, mistake)
+    rows, occupations = _surroundings(state, at_station, mistake, echoes)
     patch = Patch(state, rows, occupations)
     cost, rivals = patch.cost(), []
-    for trial in _trials(state, patch, patch.mistakes.index(mistake)):
+    trials = list(_trials(state, patch, patch.mistakes.index(mistake)))
+    if echoes:
+        trials.append(_with_all_back(patch, [mistake, *echoes]))
+    for trial in trials:
         extra = trial.cost() - cost
         if extra < RIVAL_MARGIN:
             added = np.flatnonzero(trial.held & ~patch.held).tolist()
@@ -138,8 +144,16 @@ def _trials(state: Explanation, patch: Patch, entry: int) -> Iterator[Patch]:
         yield trial
 
 
+def _with_all_back(patch: Patch, mistakes: list[int]) -> Patch:
+    trial, pinned = patch.copy(), np.isin(patch.mistakes, mistakes)
+    for entry in np.flatnonzero(pinned).tolist():
+        trial.toggle(entry)
+    trial.settle(pinned)
+    return trial
+
+
 def _surroundings(
-    state: Explanation, at_station: Groups, mistake: int
+    state: Explanation, at_station: Groups, mistake: int, echoes: list[int]
 ) -> tuple[list[int], list[int]]:
     """The rows of the fit, and the occupations not yet held, that could bear on a mistake."""
     problem, ends = state.problem, state.fit.design.ends
@@ -148,9 +162,12 @@ def _surroundings(
     rows = dict.fromkeys(problem.rows_of(mistake)[:BUSY] if held is None else [held])
     if held is not None and mistake >= problem.rows:
         rows.update(dict.fromkeys(problem.rows_of(mistake)[:BUSY]))
-    for station in dict.fromkeys(ends[list(rows)].ravel().tolist()):
-        if at_station.sizes[station] <= BUSY and len(rows) < 3 * BUSY:
-            rows.update(dict.fromkeys((at_station[station] >> 1).tolist()))
+    for row in [mistake, *echoes] if echoes else []:
+        rows.update(dict.fromkeys(state.loops[row][1][:BUSY]))
+    for _ in range(2 if echoes else 1):  # a block's other ties may be further off
+        for station in dict.fromkeys(ends[list(rows)].ravel().tolist()):
+            if at_station.sizes[station] <= BUSY and len(rows) < 3 * BUSY:
+                rows.update(dict.fromkeys((at_station[station] >> 1).tolist()))
     if held in state.loops:
         series = problem.observations.series[0]
         one_a_class = {series[arc]: arc for arc in state.loops[held][1][1:]}

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from gpsloop.adjustment import blocks
@@ -20,20 +22,46 @@ def along_askew(points: Floats) -> Floats:
     return points @ _ASKEW[: points.shape[1]]
 
 
+def _agreeing(groups: Ints, points: Floats, covariances: Floats) -> Ints:
+    """Pairs of points in one group that are the same within their noise."""
+    order = np.lexsort([along_askew(points), groups])
+    pairs = np.concatenate([np.c_[order[:-step], order[step:]] for step in (1, 2, 3)])
+    pairs = pairs[groups[pairs[:, 0]] == groups[pairs[:, 1]]]
+    one, other = pairs.T
+    gaps = blocks.squared_size(points[one] - points[other], covariances[one] + covariances[other])
+    agreeing: Ints = pairs[gaps < AGREEMENT]
+    return agreeing
+
+
 def agreeing_slots(state: Explanation) -> Ints:
     """Pairs of arc ends, both left out, that put their common station in the same wrong place."""
     fit = state.fit
     rows = np.flatnonzero(~state.kept)
     slots = np.concatenate([2 * rows, 2 * rows + 1])
-    stations = fit.design.ends.ravel()[slots]
     displacements = -slot_signs(slots)[:, None] * fit.residuals[slots >> 1]
-    covariances = fit.residual_covariances[slots >> 1]
-    order = np.lexsort([along_askew(displacements), stations])
-    pairs = np.concatenate([np.c_[order[:-step], order[step:]] for step in (1, 2, 3)])
-    one, other = pairs[stations[pairs[:, 0]] == stations[pairs[:, 1]]].T
-    gaps = displacements[one] - displacements[other]
-    agree = blocks.squared_size(gaps, covariances[one] + covariances[other]) < AGREEMENT
-    return np.c_[slots[one[agree]], slots[other[agree]]]
+    stations = fit.design.ends.ravel()[slots]
+    return slots[_agreeing(stations, displacements, fit.residual_covariances[slots >> 1])]
+
+
+def echoes(state: Explanation) -> dict[int, list[int]]:
+    """For each row left out, others near it with the same offset.
+
+    That is how sound arcs look when the stations between them hang on wrong ones.
+    """
+    fit = state.fit
+    visits = [
+        (row, station)
+        for row, (stations, _) in state.loops.items()
+        for station in stations[:BUSY]
+        if row < state.problem.rows and state.neighbours.degrees[station] <= BUSY
+    ]
+    rows, stations = np.array(visits, np.intp).reshape(-1, 2).T
+    offsets = fit.residuals[rows] * np.sign(along_askew(fit.residuals[rows]))[:, None]
+    pairs = rows[_agreeing(stations, offsets, fit.residual_covariances[rows])]
+    found: dict[int, list[int]] = {}
+    for one, other in np.unique(np.concatenate([pairs, pairs[:, ::-1]]), axis=0).tolist():
+        found.setdefault(one, []).append(other)
+    return found
 
 
 def rough_setup_tests(state: Explanation) -> Floats:
@@ -48,14 +76,11 @@ def rough_setup_tests(state: Explanation) -> Floats:
     return blocks.squared_size(pulls, weights) / np.maximum(1 - share, 0.01) / state.noise
 
 
-def doubtful_mistakes(state: Explanation) -> list[int]:
+def doubtful_mistakes(state: Explanation, echoing: Iterable[int]) -> list[int]:
     """Held mistakes that may be wrong, and set-ups that may be missing; most doubtful first."""
     problem, fit = state.problem, state.fit
-    doubt = _swap_doubts(state)
+    doubt = _swap_doubts(state) | dict.fromkeys(echoing, np.inf)
     agreeing = agreeing_slots(state).ravel()
-    degrees = np.bincount(fit.design.ends.ravel())
-    for slot in agreeing[degrees[fit.design.ends.ravel()[agreeing]] <= BUSY].tolist():
-        doubt[slot >> 1] = np.inf
     if len(occupations := problem.occupations):
         critical = problem.threshold.chi_square
         suspicion = rough_setup_tests(state) / (critical / 3)

@@ -127,7 +127,9 @@ class Explanation:
             return 1.0
         rows = slice(self.problem.rows)
         weights, covariances = fit.weights[rows], fit.residual_covariances[rows]
-        stated = self.scale**2 * np.vdot(weights @ covariances @ weights, observations.scalable[rows])
+        stated = self.scale**2 * np.vdot(
+            weights @ covariances @ weights, observations.scalable[rows]
+        )
         expected = stated / max(np.vdot(weights, covariances), 1e-30)
         observed = self.scalable_squares / fit.sum_of_squares
         return float(np.clip(observed / expected, 1, MOST_SKEW)) if expected > 0 else 1.0

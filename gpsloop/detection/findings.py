@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -28,6 +29,7 @@ class Narrator:
         self.network = self.observations.network
         self.notes: list[str] = []
         self._new_names: set[str] = set()
+        self._times_offered = Counter(o for case in caseload.cases for o in case.alternatives)
 
     def findings(self) -> list[Finding]:
         """The most significant first."""
@@ -141,7 +143,12 @@ class Narrator:
             )
         if rename:  # two marks need two names, whichever keeps the old one
             at_station = set(np.flatnonzero((self.observations.ends == station).any(axis=1)))
-            case.alternatives = [o for o in case.alternatives if not at_station.issuperset(o)]
+
+            case.alternatives = [
+                option
+                for option in case.alternatives
+                if not at_station.issuperset(option) or self._times_offered[option] > 1
+            ]
         edits = []
         for slot, sign in zip(case.slots.tolist(), slot_signs(case.slots).tolist(), strict=True):
             old = self.network.record(index := int(self.observations.arcs[slot >> 1]))

@@ -84,6 +84,8 @@ def _layouts(columns: list[tuple[str, ...]]) -> list[list[str]]:
 
 def _is_plausible(order: list[str], values: np.ndarray) -> bool:
     """Whether this order of six terms gives every row a positive definite matrix."""
+    if order[0] == "sx" and 0 < np.abs(values[3:]).max() < 0.01:
+        return False  # no processor gives correlations this small
     matrix = np.tile(np.eye(3), (values.shape[1], 1, 1))
     for name, column in zip(order, np.nan_to_num(values), strict=True):
         i, j = "xyz".index(name[1]), "xyz".index(name[-1])
