@@ -51,7 +51,7 @@ class Correction:
     def corrected(self) -> Vector | None:
         if self.offset is None or not self.edit.new.enabled:
             return None
-        return as_vector(np.round(np.add(self.observed, self.offset), 9))
+        return as_vector((np.array(self.observed) + self.offset).round(9))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,7 +111,8 @@ def correct(
         corrections = _repairs(before.findings)
     else:
         corrections = _fitted(before, named, settings, marks, must_determine=not remove)
-    minimum, functions = None, ()
+    minimum = None
+    functions: tuple[ErrorFunction, ...] = ()
     if remove:
         corrections = [_removed(correction) for correction in corrections]
     elif method != METHODS[0] and corrections:

@@ -220,7 +220,7 @@ def assemble(
     return network
 
 
-def _faults(network: Network) -> Iterable[tuple[Mask, str]]:
+def _faults(network: Network) -> Iterable[tuple[Any, str]]:
     ends, covariances = network.ends, network.covariances
     if "" in network.stations:
         unnamed = (ends == network.stations.index("")).any(axis=1)

@@ -58,7 +58,7 @@ def _diagram(size: int, ends: Ints, part: Ints) -> Floats:
     hops = csgraph.shortest_path(graph, directed=False, unweighted=True, indices=pivots).T
     squares = hops**2 - (hops**2).mean(axis=0)
     centred = squares - squares.mean(axis=1, keepdims=True)
-    points: Floats = np.linalg.svd(centred, full_matrices=False)[0][:, :2]
+    points = np.linalg.svd(centred, full_matrices=False)[0][:, :2]
     points = points * hops.max() / np.ptp(points) + np.random.default_rng(0).normal(
         0, 0.1, points.shape
     )
@@ -68,7 +68,7 @@ def _diagram(size: int, ends: Ints, part: Ints) -> Floats:
             apart = points[:, None] - points
             wanted = points + apart * (hops / np.maximum(lengths(apart), 1e-9))[:, :, None]
             points = (points + (weights * wanted).sum(axis=1) / weights.sum(axis=1)) / 2
-    return points
+    return np.asarray(points)
 
 
 def _side_by_side(points: Floats, part: Ints) -> Floats:

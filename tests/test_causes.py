@@ -26,7 +26,7 @@ SLIPS = {
     "dz has its decimal point": ("typo", lambda v: v * [1, 1, 10]),
     "dx and dz are swapped": ("typo", lambda v: v[::-1]),
     "dx has two digits swapped": ("typo", swap_digits),
-    "dy has a wrong digit": ("typo", lambda v: v + [0, np.sign(v[1]) * 10_000, 0]),
+    "dy has a wrong digit": ("typo", lambda v: v + np.sign(v) * [0, 10_000, 0]),
 }
 
 

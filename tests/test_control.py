@@ -65,7 +65,8 @@ def test_earth_centred_coordinates_of_known_points():
 
 
 def test_latitude_longitude_and_local_sigmas(file):
-    text = "Station;Latitude;Longitude;Ellipsoidal height (m);sE (mm);sN (mm);sU (mm)\nA;0;90;12,5;1;2;3\n"
+    text = "Station;Latitude;Longitude;Ellipsoidal height (m);"
+    text += "sE (mm);sN (mm);sU (mm)\nA;0;90;12,5;1;2;3\n"
     control = read_control(file(text), ("x", "y", "z"))
     assert control.coordinates[0] == approx([0, 6378149.5, 0], abs=1e-6)
     assert control.covariances[0] == approx(np.diag([1, 9, 4]) * 1e-6, abs=1e-15)

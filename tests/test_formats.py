@@ -152,7 +152,8 @@ def test_rtklib_files_join_into_one_network(file, has_markers):
     ],
 )
 def test_rtklib_local_and_geodetic_output(file, legend, solution, sigmas):
-    text = f"% ref pos : -46.5 8.25 100\n%  GPST {legend}\n2300 100.0 {solution} 1 9 .001 .002 .003 0 0 0"
+    text = f"% ref pos : -46.5 8.25 100\n%  GPST {legend}\n"
+    text += f"2300 100.0 {solution} 1 9 .001 .002 .003 0 0 0"
     network, frame = read(file(text)), local_frame(earth_centred(-46.5, 8.25))
     expected = [30, 40, 5] if "baseline" in legend else [0, 0, 5]
     assert frame @ network.vectors[0] == approx(expected, abs=1e-4)

@@ -17,6 +17,9 @@ SAVED = {
     "Windows code page": PLAIN.encode("cp1252"),
     "old Mac line ends": PLAIN.replace("\n", "\r"),
     "semicolons and decimal commas": PLAIN.replace(",", ";").replace(".", ","),
+    "mixed decimal marks": PLAIN.replace(",", ";")
+    .replace("5.125", "5125e-3")
+    .replace("2.25", "2,25"),
     "separator line": "sep=;\n" + PLAIN.replace(",", ";"),
     "tabs": PLAIN.replace(",", "\t"),
     "bars": PLAIN.replace(",", " | "),
@@ -37,7 +40,7 @@ SAVED = {
     "no header": ROWS,
     "no header, row numbers": "1 Bär 007 1234.5 -2.25 3\n2 007 7 4 5.125 -6 \n3 X Y 1 2 3\n",
     "quotes and thousands": 'from,to,dx,dy,dz\n"Bär",="007","1,234.5",−2.25,3\n007,7,4,5.125,-6\n',
-    "remark over two lines": 'note,from,to,dx,dy,dz\n"a,\nb",Bär,007,1234.5,-2.25,3\n,007,7,4,5.125,-6',
+    "remark over two lines": 'note,from,to,dx,dy,dz\n"a,\nb",' + ROWS.replace("\n", "\n,"),
     "one name column": "Baseline,dx,dy,dz\nBär --> 007,1234.5,-2.25,3\n007-7,4,5.125,-6\n",
     "repeated header": PLAIN.replace("\n007", "\nfrom,to,dx,dy,dz\n007"),
     "per coordinate": "from,to,axis,value\nBär,007,x,1234.5\n007,7,x,4\n007,Bär,Y,2.25\n"

@@ -31,10 +31,14 @@ def spread(covariance):
     return sigmas.tolist(), (covariance / np.outer(sigmas, sigmas))[np.triu_indices(3, 1)].tolist()
 
 
-def table(arcs, separator=",", header=True):
-    rows = [["from", "to", "dx", "dy", "dz", "cxx", "cxy", "cxz", "cyy", "cyz", "czz"]] * header
+def table(arcs, separator=","):
+    rows = [["from", "to", "dx", "dy", "dz", "cxx", "cxy", "cxz", "cyy", "cyz", "czz"]]
     rows += [[a, b, *(f"{x:.4f}" for x in v), *map(repr, upper(c))] for a, b, v, c in arcs]
     return "# a comment\n" + "".join(separator.join(row) + "\n" for row in rows)
+
+
+def no_header(arcs):
+    return "".join("\t".join(map(str, [a, b, *sum(spread(c), v)])) + "\n" for a, b, v, c in arcs)
 
 
 def json_arcs(arcs):
@@ -209,7 +213,7 @@ WRITABLE = {
     "csv": table,
     "semicolons": lambda arcs: table(arcs, "; ").replace(".", ","),
     "spaces": lambda arcs: table(arcs, "   "),
-    "no header": lambda arcs: table(arcs, "\t", header=False),
+    "no header": no_header,
     "json": json_arcs,
     "dna": dna,
     "dna cluster": lambda arcs: dna(arcs, cluster=3),

@@ -28,7 +28,10 @@ class Design:
     def at_stations(self, values: Floats, start_sign: int = 1) -> Floats:
         """Add each arc's value to both its ends."""
         starts, ends = self.ends.T
-        return sum_by(ends, values, self.size) + start_sign * sum_by(starts, values, self.size)
+        sums: Floats = sum_by(ends, values, self.size) + start_sign * sum_by(
+            starts, values, self.size
+        )
+        return sums
 
 
 class Fit:
@@ -83,8 +86,9 @@ class Fit:
     @cached_property
     def redundancy(self) -> Floats:
         """The share of a kept arc's error that shows in its own residual, from 0 to 1."""
-        shares: Floats = np.einsum("kij,kij->k", self.residual_covariances, self.weights)
-        return shares / self.design.width
+        traces = np.einsum("kij,kij->k", self.residual_covariances, self.weights)
+        mean: Floats = traces / self.design.width
+        return mean
 
     @cached_property
     def testable(self) -> Mask:

@@ -26,7 +26,8 @@ from gpsloop.reports.page import Page
     type=click.Choice(["least-squares", "trace", "norm", "spectrum"]),
     default="least-squares",
     metavar="NAME",
-    help="least-squares, or one of the paper's objectives: trace, norm, spectrum.  [default: least-squares]",
+    help="least-squares, or one of the paper's objectives: trace, norm, spectrum.  "
+    "[default: least-squares]",
 )
 @options.z
 @click.option(

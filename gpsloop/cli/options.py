@@ -76,7 +76,8 @@ weighting = _together(
     click.option(
         "--floor",
         metavar="3mm",
-        help="Centring and height noise to add.  [default: 3mm on 3-D vectors weighted from the file, else 0]",
+        help="Centring and height noise to add.  "
+        "[default: 3mm on 3-D vectors weighted from the file, else 0]",
     ),
     click.option(
         "--alpha",

@@ -19,7 +19,8 @@ _ASKEW = np.array([0.5345, 0.2673, 0.8018])  # a direction that no survey favour
 
 def along_askew(points: Floats) -> Floats:
     """A sort key that keeps equal points together and, in practice, others apart."""
-    return points @ _ASKEW[: points.shape[1]]
+    keys: Floats = points @ _ASKEW[: points.shape[1]]
+    return keys
 
 
 def _agreeing(groups: Ints, points: Floats, covariances: Floats) -> Ints:
@@ -73,7 +74,8 @@ def rough_setup_tests(state: Explanation) -> Floats:
     weights = sum_by(group, fit.weights[slots >> 1], count)
     at_station = fit.design.at_stations(blocks.diagonal(fit.weights).sum(axis=1))
     share = blocks.diagonal(weights).sum(axis=1) / at_station[occupations.station]
-    return blocks.squared_size(pulls, weights) / np.maximum(1 - share, 0.01) / state.noise
+    tests: Floats = blocks.squared_size(pulls, weights) / np.maximum(1 - share, 0.01) / state.noise
+    return tests
 
 
 def doubtful_mistakes(state: Explanation, echoing: Iterable[int]) -> list[int]:

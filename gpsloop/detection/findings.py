@@ -235,7 +235,7 @@ class Narrator:
             f"{listing(others, most=4, last='or')}. The loops cannot tell which."
         )
         if finding.cause == "setup":
-            explanation = f"{finding.explanation} {explanation}"
+            explanation += f" If the first: {finding.explanation}"
         elif finding.cause == "typo":
             explanation += " The error is a round number on one axis, so look for a wrong digit."
         return replace(

@@ -49,7 +49,8 @@ class Gazetteer:
         window = self._order[slice(*np.searchsorted(self._keys, [key - radius, key + radius]))]
         gaps = lengths(self.places[window] - point)
         order = np.argsort(gaps)
-        return window[order][(gaps[order] < radius) & (part[window[order]] == part[station])]
+        found: Ints = window[order][(gaps[order] < radius) & (part[window[order]] == part[station])]
+        return found
 
     def reach(self, covariance: Floats) -> float:
         return REACH * float(np.sqrt(covariance.diagonal().max()))

@@ -100,8 +100,8 @@ def _with_base_setups(state: Explanation) -> Explanation:
         troubled[observations.ends[~state.kept]] = True
         slots = occupations.slots[observations.series[0][occupations.slots >> 1] >= 0]
         group, far = occupations.of_slot[slots], observations.ends.ravel()[slots ^ 1]
-        share = np.bincount(group, troubled[far], len(occupations))
-        share = share / np.maximum(np.bincount(group, minlength=len(occupations)), 1)
+        checked = np.maximum(np.bincount(group, minlength=len(occupations)), 1)
+        share = np.bincount(group[troubled[far]], minlength=len(occupations)) / checked
         suspicion = np.maximum(
             2 * share, 2 * rough_setup_tests(state) / problem.threshold.chi_square
         )

@@ -60,7 +60,7 @@ def is_overwhelmed(state: Explanation) -> bool:
 
 
 def _failing(state: Explanation, *, is_clean: bool) -> Mask:
-    """Until the kept part is clean, its sum of squares may not raise the noise and hide blunders."""
+    """Until the kept part is clean, its sum of squares may not raise the noise and hide errors."""
     fit, threshold = state.fit, state.problem.threshold
 
     def noise(sum_of_squares: Floats | float, dof: int) -> Floats:

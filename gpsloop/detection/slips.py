@@ -57,7 +57,8 @@ def chance_of_fit(offset: Floats, covariance: Floats, test: float, candidates: f
     """
     width = len(offset)
     ellipsoid = math.sqrt(abs(np.linalg.det(covariance)) * max(test, 2 * width) ** width)
-    return candidates * ellipsoid / (width * max(float(offset @ offset), 1e-60) ** (width / 2))
+    shell = width * math.pow(max(float(offset @ offset), 1e-60), width / 2)
+    return candidates * ellipsoid / shell
 
 
 def find_slips(
@@ -88,9 +89,9 @@ def find_slips(
     for axis, name in enumerate(axes):
         rest = offsets - along[:, axis, None] * np.eye(width)[axis]
         for k in np.flatnonzero(blocks.dot(rest, blocks.times(weights, rest)) < limit).tolist():
-            for value, story, rules in _typos(float(vectors[k, axis]), float(along[k, axis])):
+            for value, story, kinds in _typos(float(vectors[k, axis]), float(along[k, axis])):
                 repaired = np.where(np.arange(width) == axis, value, vectors[k])
-                consider(k, "typo", f"d{name} {story}", repaired, width * rules)
+                consider(k, "typo", f"d{name} {story}", repaired, width * kinds)
     return found
 
 

@@ -15,6 +15,7 @@ from gpsloop.wording import quoted
 WRITTEN_DECIMALS = 6
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:([,' ])[0-9]{3})(?:\1[0-9]{3})*(\.[0-9]*)?")
+_MAY_BE_THOUSANDS = re.compile(r"\W*[1-9][0-9]{0,2}[.,][0-9]{3}\s*")
 _TIDY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -53,8 +54,9 @@ def uses_decimal_comma(columns: Sequence[Sequence[str]]) -> bool:
     """Whether, in most cells that have a point or a comma, a comma comes last."""
     if not any("," in "".join(column) for column in columns):
         return False
-    cells = [cell for column in columns for cell in column[:2000]]
-    sure = [cell for cell in cells if not re.fullmatch(r"\s*-?[1-9]\d{0,2}[.,]\d{3}\s*", cell)]
+    # Exponents are left out: spreadsheets often keep those as text, with their points.
+    cells = [cell for column in columns for cell in column[:2000] if "e" not in cell.lower()]
+    sure = [cell for cell in cells if not _MAY_BE_THOUSANDS.fullmatch(cell)]
 
     def lead(some: list[str]) -> int:
         return sum(np.sign(cell.rfind(",") - cell.rfind(".")) for cell in some)
@@ -84,7 +86,10 @@ def number_column(
     values = np.full(len(cells), np.nan)
     example = "-12,345" if decimal_comma else "-12.345"
     for row, cell in enumerate(cells):
-        if (value := parse_number(cell, decimal_comma=decimal_comma)) is not None:
+        value = parse_number(cell, decimal_comma=decimal_comma)
+        if value is None and not _MAY_BE_THOUSANDS.fullmatch(cell):
+            value = parse_number(cell, decimal_comma=not decimal_comma)
+        if value is not None:
             values[row] = value
         elif not (optional and cell.strip().lower() in _ABSENT):
             found = f"is {quoted(cell.strip())}" if cell.strip() else "is empty"

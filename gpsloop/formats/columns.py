@@ -207,6 +207,7 @@ def match_columns(header: Sequence[str], where: str, *, has_units: bool = False)
     for role in ("session", "enabled", "disabled", "correction", *(f"factor_{a}" for a in ENU)):
         if (column := matcher.find(role)) is not None:
             columns[role] = column
+    axes: tuple[str, ...]
     axis, value = matcher.find("axis"), matcher.find("value")
     if axis is not None and value is not None:
         columns["axis"] = axis

@@ -7,6 +7,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpsloop.arrays import Floats
 from gpsloop.control import DEFAULT_CONTROL_SIGMA, Control
@@ -23,7 +24,7 @@ from gpsloop.wording import distance, listing
 
 SMALLEST_SIGMA = 1e-4  # metres; a mark held with a sigma of zero gets this
 _ROLES = {
-    "name": "(?:point|station|stn|mark|site|control)?(?:id|name|code)?|(?:point|station|mark)(?:no|number)",
+    "name": "(?:point|station|stn|mark|site|control)(?:id|name|code|no|number)?|id|name|code",
     "lat": "lat|latitude|latdeg",
     "lon": "lon|long|longitude|londeg",
     "slat": "(?:s|sd|sigma)(?:lat|latitude|hor|horiz|horizontal)",
@@ -98,9 +99,10 @@ class _ControlReader:
             found.append(values)
         self.problems.raise_any()
         units = [unit_length(split_heading(table.header[at])[1]) or 1.0 for at in columns]
-        return np.column_stack(found) * np.array(units)
+        metres: Floats = np.column_stack(found) * np.array(units)
+        return metres
 
-    def _refuse(self, bad: np.ndarray, message: str) -> None:
+    def _refuse(self, bad: ArrayLike, message: str) -> None:
         for row in np.flatnonzero(bad).tolist():
             self.problems.add(self.table.lines[row], message)
 

@@ -33,7 +33,7 @@ def locate(builder: Builder, name: str, kind: str, texts: Sequence[str]) -> None
     if len(values) == 3 and kind.upper() == "XYZ":
         builder.locate(name, values)
     elif len(values) == 3 and kind.upper() == "LLH" and max(map(abs, values[:2])) <= 360:
-        builder.locate(name, earth_centred(*map(unpack_degrees, values[:2]), values[2]))
+        builder.locate(name, earth_centred(*[*map(unpack_degrees, values[:2]), values[2]]))
 
 
 def cannot_remove(source: Source, line: int) -> InputError:

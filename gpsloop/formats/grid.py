@@ -97,7 +97,7 @@ class Grid:
         dropped, texts = set(), []
         for at in odd:
             row, filled = rows[at], [cell for cell in rows[at] if cell.strip()]
-            if not "".join(filled).strip("-=_ :|+") or row == self._written_header:
+            if not "".join(filled).strip("-=_ :|+") or self._repeats_header(row):
                 dropped.add(at)
             elif len(filled) == 1 and _is_remark(filled[0]):
                 dropped.add(at)
@@ -115,6 +115,10 @@ class Grid:
         header = ["" if heading == "-" else heading for heading in self.header]
         return Table(header, columns, lines, self.header_line, self.notes)
 
+    def _repeats_header(self, row: list[str]) -> bool:
+        """As where files were pasted together. The first header may have gained columns since."""
+        return len(row) > 2 and row == (self._written_header or [])[: len(row)]
+
     def _miscount(self, cells: int) -> str:
         remedy = "Fill in what is missing."
         if cells > self.width:
@@ -125,4 +129,5 @@ class Grid:
 def _is_remark(text: str) -> bool:
     """Words, such as a footer; not a cut-off row or one with another separator."""
     has_words = len(re.findall(r"[^\W\d]{3,}", text)) > 1
-    return has_words and not re.search(r"[\s;,|]-?\d+([.,]\d+)?\s*$", text) or text.endswith(":")
+    ends_in_number = re.search(r"[\s;,|]-?\d+([.,]\d+)?\s*$", text)
+    return (has_words and not ends_in_number) or text.endswith(":")

@@ -38,7 +38,8 @@ def is_data(row: Sequence[str], names: int = 2) -> bool:
 def with_units(header: list[str], row: Sequence[str]) -> list[str] | None:
     """The header with the units that the row below it gives, if that row is one of units."""
     units = [cell.strip().strip("()[]").lower().replace("²", "2") for cell in row]
-    if len(row) != len(header) or is_data(row, 0) or not any(map(unit_length, units)):
+    is_units = any(map(unit_length, units)) or set(units) == {"-"}
+    if len(row) != len(header) or is_data(row, 0) or not is_units:
         return None
     return [f"{h} ({u})" if unit_length(u) else h for h, u in zip(header, units, strict=True)]
 
@@ -72,11 +73,11 @@ def _layouts(columns: list[tuple[str, ...]]) -> list[list[str]]:
     values = np.array(parsed, float)  # None becomes NaN
     if not len(values) or (np.isnan(values).mean(axis=1) >= 0.5).any():
         return []
-    positive = ~(values <= 0).any(axis=1)
+    positive = [not (column <= 0).any() for column in values]
     if len(values) == 2:
         return [_VECTOR[:4], ["from", "to", "dh", "sigma"]][: 1 + positive[1]]
     if len(values) == 6:
-        return [[*_VECTOR, "sx", "sy", "sz"]] if positive[3:].all() else []
+        return [[*_VECTOR, "sx", "sy", "sz"]] if all(positive[3:]) else []
     if len(values) == 9:
         return [_VECTOR + order for order in _ERROR_ORDERS if _is_plausible(order, values[3:])]
     return [_VECTOR[: 2 + len(values)]] if len(values) in (1, 3) else []

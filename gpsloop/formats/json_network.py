@@ -97,7 +97,7 @@ class _Document:
     def _read_top(self) -> None:
         if self._next() == "[":
             return self._read_list(None)
-        seen = set()
+        seen: set[str] = set()
         for key in self.members():
             name = key.strip().lower()
             axis = name.removeprefix("d")

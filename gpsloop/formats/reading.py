@@ -41,7 +41,7 @@ def read(
         raise InputError(f"--units takes one of {', '.join(METRES)}, not {units!r}.")
     headings = columns.split(",") if isinstance(columns, str) else columns
     options = ReadOptions(input_format, encoding, tuple(headings) if headings else None, units)
-    networks = []
+    networks: list[Network] = []
     for path in paths:
         log.info("Reading %s", path)
         source = load(path, options)
@@ -89,12 +89,13 @@ def _merged(networks: list[Network]) -> Network:
         for name, value in vars(first).items()
         if isinstance(value, np.ndarray)
     }
+    arrays["ends"] = ends
     columns = {
         name: np.concatenate([n.columns.get(name, np.full(len(n), "", object)) for n in filled])
         for name in dict.fromkeys(name for network in filled for name in network.columns)
     }
     return Network(
-        **(arrays | {"ends": ends}),
+        **arrays,
         stations=stations,
         axes=first.axes,
         columns=columns,
@@ -138,7 +139,8 @@ def _warnings(network: Network) -> list[str]:
             alike.setdefault(key, []).append(name)
         groups = [" and ".join(names) for names in alike.values() if len(names) > 1]
         warnings.append(
-            f"Names that differ only in case or zeros are separate stations: {'; '.join(groups[:5])}"
+            "Names that differ only in case or zeros are separate stations: "
+            + "; ".join(groups[:5])
             + ("; and more." if groups[5:] else ".")
         )
     variances = network.covariances[:, 0, 0]

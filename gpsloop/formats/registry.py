@@ -32,7 +32,9 @@ FORMATS = {
         Format("gvx", "GVX", "gvx", _xml("GVX")),
         Format("gama", "GNU Gama", "gama", _xml("gama-local|gama-xml|gnu-gama-data")),
         Format("tdef", "Trimble TDEF", "tdef", r"^\[(?:General|GPS)\][ \t]*$"),
-        Format("json", "JSON", "json_network", r"\A\s*(?:\{|\[\s*(?:[\[\]{]|\Z))"),
+        Format(
+            "json", "JSON", "json_network", r"\A(?:\s*(?://|```).*\n)?\s*(?:\{|\[\s*(?:[\[\]{]|\Z))"
+        ),
         Format(
             "dna", "DynAdjust DNA", "dna", r"\A\s*!#=DNA|^[GX][ *]\S.*\n(?:[ *]{32}.*\d.*\n){2}"
         ),

@@ -157,11 +157,12 @@ def _read_bytes(name: str) -> bytes:
 def _decode(name: str, data: bytes, asked: str | None) -> tuple[str, str, bytes, tuple[str, ...]]:
     lead, encoding = next(((m, e) for m, e in _BYTE_ORDER_MARKS if data.startswith(m)), (b"", ""))
     data, notes = data[len(lead) :], []
-    encoding = encoding or asked or _evident_encoding(data)
+    encoding = encoding or asked or _evident_encoding(data) or ""
     if not encoding:
         encoding = _legacy_encoding(data)
         notes.append(
-            f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, give --encoding."
+            f"{name} is not UTF-8, and was read as {encoding}. "
+            "If names look wrong, give --encoding."
         )
     try:
         text = data.decode(encoding)

@@ -179,8 +179,7 @@ class TableReader:
                     self.problems.add(self.table.lines[row], message)
                 elif text:
                     enabled[row] &= flag == (role == "enabled")
-        by_arc: Mask = enabled[self.rows].all(axis=1)
-        return by_arc
+        return np.asarray(enabled[self.rows].all(axis=1))
 
     def network(self) -> Network:
         table, layout, first = self.table, self.layout, self.rows[:, 0]

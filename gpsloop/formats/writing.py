@@ -62,9 +62,8 @@ def choose_format(network: Network, path: str | os.PathLike[str], asked: str | N
         return "csv"
     what = "an Excel workbook" if source or not network.sources else network.sources[0].format.title
     what = "several files back as one" if len(set(network.files.tolist())) > 1 else what
-    raise InputError(
-        f"gpsloop cannot write {what}. Write CSV instead: -o {Path(path).stem.strip('-') or 'clean'}.csv"
-    )
+    stem = Path(path).stem.strip("-") or "clean"
+    raise InputError(f"gpsloop cannot write {what}. Write CSV instead: -o {stem}.csv")
 
 
 def require_writable(

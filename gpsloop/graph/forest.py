@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from gpsloop.arrays import Floats, Ints, Mask, sum_by
+from gpsloop.arrays import Floats, Ints, Mask, Numbers, sum_by
 
 
-def adjacency(size: int, ends: Ints, values: Floats | None = None) -> Any:
+def adjacency(size: int, ends: Ints, values: Numbers | None = None) -> Any:
     values = np.ones(len(ends)) if values is None else values
     rows, columns = ends.astype(np.int32).T
     return csr_array((values, (rows, columns)), shape=(size, size))

@@ -145,7 +145,8 @@ def loops_html(report: LoopReport, command: str) -> str:
 
 def _card(result: CheckResult, finding: Finding) -> Card:
     network = result.network
-    offsets = ", ".join(phrases.offsets(network.axes, finding.offset, finding.sigma))
+    parts = phrases.offsets(network.axes, finding.offset, finding.sigma)
+    offsets = ", ".join(part.replace(" ", "\N{NO-BREAK SPACE}") for part in parts)
     lines = [
         f"{phrases.offset_name(finding)} {offsets} m",
         finding.local and f"That is {', '.join(phrases.east_north_up(finding.local))} m",
@@ -193,11 +194,11 @@ def _rankings(result: CheckResult) -> list[Table]:
 
 def _map(result: CheckResult) -> dict[str, Any]:
     network, plan = result.network, sketch(result)
-    # A shade for each factor of ten above the typical station, or finer if none stands out.
+    # Equal ratios from a quiet station to the worst; a spread of a few percent stays pale.
     logs = np.log10(np.maximum(result.station_deviation, 1e-300))
     positive = logs[result.station_deviation > 0]
     base = float(np.quantile(positive, 0.25)) if len(positive) else 0.0
-    step = max((logs.max() - base) / (SHADES - 0.5), 0.3)
+    step = max((logs.max() - base) / (SHADES - 0.5), 0.04)
     return {
         "names": network.stations,
         "points": plan.points.round(3).tolist(),

@@ -117,7 +117,11 @@ def network_size(result: CheckResult) -> str:
     network = result.network
     disabled = int((~network.enabled).sum())
     arcs = count(len(network), "arc") + (f" ({disabled:,} disabled)" if disabled else "")
-    return f"{count(len(network.stations), 'station')}, {arcs}, {count(result.loops, 'independent loop')}."
+    stations, loops = (
+        count(len(network.stations), "station"),
+        count(result.loops, "independent loop"),
+    )
+    return f"{stations}, {arcs}, {loops}."
 
 
 def weights(result: CheckResult) -> str:
@@ -161,13 +165,9 @@ def blind_spots(result: CheckResult, most: int) -> list[str]:
             f"{listing(once, most)}."
         )
     if len(passed := np.flatnonzero((figures.status == "ok") & (figures.detectable > 0))):
-        low, high = figures.detectable[passed].min(), figures.detectable[passed].max()
-        span = (
-            distance(low)
-            if distance(low) == distance(high)
-            else f"{distance(low)} to {distance(high)}"
-        )
-        sentences.append(f"Errors below {span}, depending on the arc, can go unseen.")
+        usual, worst = map(distance, np.quantile(figures.detectable[passed], [0.5, 1]))
+        at_worst = f" ({worst} on the least checked arc)" if worst != usual else ""
+        sentences.append(f"Errors under {usual} can go unseen{at_worst}.")
     return sentences
 
 

@@ -43,7 +43,8 @@ def plot(function: ErrorFunction, arcs: list[str], axis: str) -> Plot:
     low, span = low - 0.06 * (high - low), 1.12 * (high - low) + 1e-15
 
     def placed(points: Floats) -> Floats:
-        return np.round(_CORNER + (points - low) / span * _SIZE, 1)
+        on_page: Floats = np.round(_CORNER + (points - low) / span * _SIZE, 1)
+        return on_page
 
     inside = ((marked >= low) & (marked <= low + span)).all(axis=1)
     marks = zip(placed(marked).tolist(), ("least", "observed"), inside, strict=True)

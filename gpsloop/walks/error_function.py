@@ -69,4 +69,5 @@ class ErrorFunction:
             middle = (near + far) / 2
             is_inside = self(centre + middle * rays)[:, None] < level
             near, far = np.where(is_inside, middle, near), np.where(is_inside, far, middle)
-        return centre + near * rays
+        points: Floats = centre + near * rays
+        return points

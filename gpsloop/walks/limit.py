@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpsloop.arrays import Floats, Groups, Ints, ranges
+from gpsloop.arrays import Floats, Groups, Ints, ranges, sum_by
 from gpsloop.walks.matrix import SAME_LENGTH
 from gpsloop.walks.shares import refuse_dense
 
@@ -27,8 +27,9 @@ def leading_term(size: int, ends: Ints, values: Floats, length: int) -> tuple[fl
         longer = weight.repeat(fans) + weights[taken]
         weight = np.full(len(keys), -np.inf)
         np.maximum.at(weight, walk, longer)
-        number = np.bincount(walk, number.repeat(fans) * (longer > weight[walk] - SAME_LENGTH))
+        is_longest = longer > weight[walk] - SAME_LENGTH
+        number = sum_by(walk, number.repeat(fans) * is_longest, len(keys))
         start, here = np.divmod(keys, size)
     power = float(weight[start == here].max())
     leading = (start == here) & (weight > power - SAME_LENGTH)
-    return round(power, 8), np.bincount(start[leading], number[leading], size)
+    return round(power, 8), sum_by(start[leading], number[leading], size)

@@ -89,7 +89,7 @@ class WalkCounter:
         if self._kept_wedges is not None:
             yield from self._kept_wedges
             return
-        kept, room = [], 20 * len(self.ends)
+        kept, room = list[Wedges](), 20 * len(self.ends)
         for wedges in self.pairs.wedges():
             room -= len(wedges.first)
             kept = [*kept, wedges] if room > 0 else []
