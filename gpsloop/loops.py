@@ -139,7 +139,7 @@ def close_loops(
         ppm=np.divide(1e6 * total, length, out=np.full(len(total), np.nan), where=length > 0),
         tolerance=allowed,
         passed=passed,
-        sessions=[_one_session(observations, numbers) for numbers in arcs],
+        sessions=[_one_session(observations, route[1]) for route in routes],
         failed_arcs=_tally(arcs, passed),
         failed_stations=_tally(stations, passed),
         is_capped=is_capped,
@@ -237,8 +237,10 @@ def _allowed(misclosures: Floats, covariances: Floats, critical: float) -> Float
     return lengths(directions) * np.sqrt(critical / blocks.squared_size(directions, covariances))
 
 
-def _one_session(observations: Observations, numbers: tuple[int, ...]) -> str | None:
-    sessions = {observations.network.sessions[number - 1] for number in numbers}
+def _one_session(observations: Observations, rows: list[int]) -> str | None:
+    if observations.is_control(max(rows)):
+        return None
+    sessions = {observations.network.sessions[observations.arcs[row]] for row in rows}
     return (sessions.pop() or None) if len(sessions) == 1 else None
 
 

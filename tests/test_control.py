@@ -72,6 +72,20 @@ def test_latitude_longitude_and_local_sigmas(file):
     assert control.covariances[0] == approx(np.diag([1, 9, 4]) * 1e-6, abs=1e-15)
 
 
+def test_the_ellipsoidal_height_is_preferred_and_angles_may_be_sexagesimal(file):
+    text = "name,lat,lon,Elevation,Ellipsoid Height\nA,46°30'00.0S,8 15 00,450,500\n"
+    control = read_control(file(text), ("x", "y", "z"))
+    assert control.coordinates[0] == approx(earth_centred(-46.5, 8.25, 500), abs=1e-6)
+    notes = read_control(file("name,lat,lon,Elevation\nA,1,2,3\n"), ("x", "y", "z")).notes
+    assert "above the ellipsoid" in notes[0]
+
+
+def test_control_in_another_system_is_suspected_as_a_whole(survey, file):
+    survey.positions[:, 1] *= -1
+    result = check(survey.network(), control=file(control_text(survey, [0, 3, 7, 9])))
+    assert any("the file as a whole" in note for note in result.notes)
+
+
 @pytest.mark.parametrize(
     ("text", "why"),
     [

@@ -81,6 +81,14 @@ def test_older_dna_layouts(file, version, names, value, term):
     assert network.covariances[0, 1] == approx([-1e-6, 5e-6, 0])
 
 
+@pytest.mark.parametrize("row", [0, 1, 2])
+def test_a_dna_line_shifted_by_one_blank_is_refused(file, row):
+    lines = vendor.dna(ARCS).split("\n")
+    lines[4 + row] = lines[4 + row][:82] + " " + lines[4 + row][82:]
+    with pytest.raises(InputError, match=f"line 4: line {5 + row} runs past column"):
+        read(file("\n".join(lines)))
+
+
 def test_gfile_reject_flag_is_column_58_not_59(file):
     network = read(file(vendor.gfile(ARCS).replace(" R0024A", "OR0024A", 1)))
     assert np.flatnonzero(~network.enabled).tolist() == [2]
@@ -130,7 +138,7 @@ def test_rtklib_files_join_into_one_network(file, has_markers):
     for k, ((a, b), vector, covariance) in enumerate(
         zip(SURVEY.pairs, SURVEY.vectors, SURVEY.stated, strict=True)
     ):
-        base = SURVEY.positions[a] + (3 * has_markers if k == 9 else 0)
+        base = SURVEY.positions[a] + ((9 if has_markers else 1) if k == 9 else 0)
         inputs = [f"{vendor.NAMES[s]}0320.24o" if has_markers else "x.obs" for s in (b, a)]
         text = vendor.rtklib(base, base + vector, covariance, inputs, quality=1 + (k == 4))
         names.append(file(text, f"line{k}.pos"))

@@ -36,6 +36,10 @@ SAVED = {
     "unknown station headings": "DN,BN,dx,dy,dz\n" + ROWS,
     "units": "from,to,dx [mm],dy_cm,dz (km)\nBär,007,1234500,-225,.003\n007,7,4000,512.5,-.006\n",
     "row of units": "from,to,dx,dy,dz\n,,mm,m,m\nBär,007,1234500,-2.25,3\n007,7,4000,5.125,-6\n",
+    "two header rows": "From,To,Along (mm),Others (m),\n,,dX,dY,dZ\n"
+    + ROWS.replace("1234.5", "1234500").replace(",4,", ",4000,"),
+    "labelled baselines": "Baseline,dx,dy,dz\nBär --- 007 (B1),1234.5,-2.25,3\n"
+    "007 --- 7 (B2),4,5.125,-6",
     "row numbers": ",from,to,dx,dy,dz\n0,Bär,007,1234.5,-2.25,3\n1,007,7,4,5.125,-6\n",
     "no header": ROWS,
     "no header, row numbers": "1 Bär 007 1234.5 -2.25 3\n2 007 7 4 5.125 -6 \n3 X Y 1 2 3\n",
@@ -77,6 +81,26 @@ def test_guesses_are_stated(file, form, guess):
     assert guess in " ".join(read(file(SAVED[form])).notes)
 
 
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("Units: US Survey Feet\n" + PLAIN, "mentions 'Feet'"),
+        ('{"units": "ft", "arcs": [{"from": "A", "to": "B", "dx": 1}]}', "mentions 'ft'"),
+        ("from,to,dx,sx\nA,B,1,2.5\n", "If they are millimetres"),
+        ("from,to,dx,sx\nA,B,1,0.01\nA,B,1,0.01\nA,B,1,3\n", "1 arc, first at net.csv, line 4"),
+        ("from,to,dx,dy,dz,sE,sN,sU\nA,B,1,2,3,1,1,1\n", "not on the vectors' axes"),
+    ],
+)
+def test_doubtful_units_get_a_warning(file, text, warning):
+    assert warning in " ".join(read(file(text)).notes)
+
+
+def test_status_is_a_flag_only_if_its_values_say_so(file):
+    text = "from,to,dx,Status\nA,B,1,Enabled\nB,C,1,Disabled\n"
+    assert read(file(text)).enabled.tolist() == [True, False]
+    assert read(file(text.replace("Enabled", "Fixed"))).enabled.all()
+
+
 def test_workbook(tmp_path):
     book = Workbook()
     book.active.append(["About this survey"])
@@ -103,6 +127,7 @@ def test_workbook(tmp_path):
         ("Sigma X (mm),Sigma Y (mm),Sigma Z (mm),corr_yz,corr_zx,corr_xy", "2,3,4,-0.25,0,0.5"),
         ("Qx,Qxy,Qxz,Qy,Qyz,Qz", "4e-6,3e-6,0,9e-6,-3e-6,16e-6"),
         ("XX (mm²),YY (mm²),ZZ (mm²),XY (mm²),XZ (mm²),YZ (mm²)", "4,9,16,3,0,-3"),
+        ("M0,Q11,Q12,Q13,Q22,Q23,Q33", "0.001,4,3,0,9,-3,16"),
         (None, "4e-6,-3e-6,0,9e-6,-3e-6,16e-6"),
     ],
 )

@@ -102,6 +102,16 @@ def test_units_quotes_and_other_columns_survive(cli, file):
     assert written == expected.replace("(mm)", "(mm);correction;observed_dx")
 
 
+@pytest.mark.parametrize("output", ["out.csv", "out.json"])
+def test_the_users_own_correction_column_and_flag_words_survive(cli, file, output):
+    rows = ["A,B,1", "B,C,1", "A,C,2.613", "A,D,3", "B,D,2", "C,D,1"]
+    name = file("from,to,dx,Correction,Use\n" + "".join(f"{row},RTCM3,Yes\n" for row in rows))
+    cli("correct", name, "-o", output)
+    assert set(read(output).columns["Correction"]) == {"RTCM3"}
+    assert np.flatnonzero(read(output).fitted).tolist() == [2]
+    assert "A,C,2.613,RTCM3,No,removed\n" in cli("correct", name, "--remove", "-o", "-").stdout
+
+
 @pytest.mark.parametrize("form", ["json", "csv"])
 def test_one_row_a_coordinate_is_written_back(file, form):
     arcs = spoiled("fitted")

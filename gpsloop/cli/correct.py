@@ -59,19 +59,22 @@ def correct(run: Run) -> str:
       gpsloop correct survey.csv --arcs 2-6,4-5 --method trace
     """
     from gpsloop import correction
-    from gpsloop.formats.writing import choose_format, write
+    from gpsloop.formats.writing import choose_format, rewritable, write
     from gpsloop.reports import data
 
     if run["method"] == "least-squares" and (run["r"] is not None or run["z"] != "2"):
         raise InputError("-z and -r belong to the paper's objectives. Add --method trace.")
     network, output = run.read(), run["output"]
-    if output is not None:
-        choose_format(network, output, run["output_format"])  # refuses before the work, not after
+    # Asked now, so that a refusal comes before the work and not after.
+    written_as = None if output is None else choose_format(network, output, run["output_format"])
     chosen = run.pick(*options.WEIGHTING, "control", "exclude", "remove", "method", "z", "r")
     result = correction.correct(network, arcs=run["arcs"] or None, **chosen)
     run.note(result.before.notes)
     if run["arcs"] and result.after.findings and not run["remove"]:
         run.note(["Other errors remain, and may have pulled these offsets. Name those arcs too."])
+
+    if run["exclude"] and output is not None:
+        run.note(["Excluded arcs stay enabled in the output; --arcs with --remove disables them."])
 
     def html(command: str) -> str:
         from gpsloop.reports.html import correction_html
@@ -87,7 +90,9 @@ def correct(run: Run) -> str:
             page.say("Nothing was written: add -o FILE.")
         elif output not in (None, "-"):
             page.gap()
-            page.command("Written:", shlex.quote(output))
+            source = rewritable(network) if written_as == "same" else None
+            title = source.format.title if source else str(written_as).upper()
+            page.command(f"Written as {title}:", shlex.quote(output))
         return page
 
     if output is not None:

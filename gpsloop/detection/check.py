@@ -26,7 +26,7 @@ from gpsloop.wording import count, distance
 
 log = logging.getLogger(__name__)
 
-FAR_BEYOND_GNSS = 10  # times the default model's sigma
+BEYOND_GNSS, FAR_BEYOND_GNSS = 2, 10  # times the default model's sigma
 
 ControlFile = Control | str | os.PathLike[str]
 
@@ -53,7 +53,14 @@ def check(
     """
     settings = Settings.parse(sigma=sigma, scale=scale, floor=floor, alpha=alpha, origin=origin)
     network = network.without(select_arcs(network, exclude, "--exclude"))
-    return run_check(network, settings, load_control(control, network))
+    result = run_check(network, settings, load_control(control, network))
+    if result.z == 2:
+        return result
+    note = (
+        f"Deviations are shown at z = {result.z:.12g}, since 2 to the power of so large an error "
+        "overflows. The findings do not depend on z."
+    )
+    return replace(result, notes=(*result.notes, note))
 
 
 def load_control(control: ControlFile | None, network: Network) -> Control | None:
@@ -112,7 +119,7 @@ def run_check(network: Network, settings: Settings, control: Control | None) -> 
         set_up_once=tuple(network.stations[s] for s in state.problem.occupations.once.tolist()),
         coordinates=coordinates,
         orientation=observations.orientation,
-        notes=(*observations.notes, *narrator.notes, *_notes(state, ranking.z)),
+        notes=(*observations.notes, *narrator.notes, *_notes(state)),
     )
 
 
@@ -127,7 +134,9 @@ def _totals(state: Explanation) -> Totals:
 def _is_inflated(state: Explanation) -> bool:
     """Whether the fitted scale has grown to cover misclosures that are not noise."""
     observations = state.problem.observations
-    limit = FAR_BEYOND_GNSS**2 * observations.default_variance
+    # Among few loops, two or three blunders look just like noise, so less is let through.
+    factor = np.clip(state.fit.dof / observations.width, BEYOND_GNSS, FAR_BEYOND_GNSS)
+    limit = float(factor) ** 2 * observations.default_variance
     is_raised = observations.settings.scale is None and state.scale > 2
     return is_raised and observations.typical_variance(state.scale) > limit
 
@@ -141,9 +150,15 @@ def _bad_throughout(state: Explanation, after: Totals) -> str:
         )
     if not _is_inflated(state):
         return f"The survey is bad throughout: most loops fail, and {typical}."
+    observations = state.problem.observations
+    how_bad = "far beyond what GNSS gives."
+    if after.dof < FAR_BEYOND_GNSS * observations.width:
+        how_bad = "and there are too few loops to tell which arcs cause it."
+    if observations.orientation.is_local:
+        how_bad += " East, north and up must be one frame for all rows."
     return (
-        f"The survey is bad throughout: {typical}, far beyond what GNSS gives. If that is "
-        f"expected, --scale {state.scale:g} or a larger --sigma accepts it."
+        f"The survey is bad throughout: {typical}, {how_bad} If that is expected, "
+        f"--scale {state.scale:g} or a larger --sigma accepts it."
     )
 
 
@@ -159,7 +174,7 @@ def _verdict(findings: list[Finding], before: Totals, statuses: list[str]) -> tu
     return "pass", f"No gross error found{rest}."
 
 
-def _notes(state: Explanation, z: float) -> list[str]:
+def _notes(state: Explanation) -> list[str]:
     observations, notes = state.problem.observations, []
     if len(observations.arcs):
         part = parts(observations.size, observations.ends)
@@ -169,6 +184,11 @@ def _notes(state: Explanation, z: float) -> list[str]:
         notes.append(
             f"Fitted by an earlier correction, and so no evidence: {count(fitted, 'arc')}."
         )
-    if z != 2:
-        notes.append(f"The deviations use z = {z:.12g}: at z = 2, so large an error overflows.")
+    wrong_marks = int((~state.kept[len(observations.arcs) :]).sum())
+    if 2 <= wrong_marks >= len(observations.marks) / 2:
+        notes.append(
+            "Most of the control does not fit, so suspect the file as a whole: grid coordinates, "
+            "angles packed as DD.MMSS, west written as positive, or heights above sea level. "
+            "Or else all the vectors have the wrong unit or sign."
+        )
     return notes

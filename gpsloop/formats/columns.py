@@ -39,7 +39,10 @@ _RULES = [
     ("session", "(?:obs|observing|observation)?session(?:id|name|no|number)?"),
     ("enabled", "enabled?|active|used?|included?"),
     ("disabled", "disabled?|reject(?:ed)?|ignored?|excluded?"),
+    ("status", "status"),
+    ("correction", "gpsloopcorrection"),
     ("correction", "correction"),
+    ("m0", "m0|sigma0"),
     ("axis", "axis|component|coordinate"),
     ("value", "value|val|delta|diff|difference|hdiff|hdifference"),
     ("value", "weight"),
@@ -101,6 +104,8 @@ def split_heading(text: str) -> tuple[str, str]:
         text, unit = suffix[1], suffix[2]
     words = re.sub(r"[\W_]", "", text)
     words = re.sub("(?<!weig)(?:" + "|".join(_AXIS_WORDS) + ")", lambda m: _AXIS_WORDS[m[0]], words)
+    if numbered := re.fullmatch("(q|c|cov)([123])([123])", words):
+        words = numbered[1] + XYZ[int(numbered[2]) - 1] + XYZ[int(numbered[3]) - 1]
     return re.sub("delta(?=.)", "d", words), unit
 
 
@@ -204,7 +209,8 @@ class _Matcher:
 def match_columns(header: Sequence[str], where: str, *, has_units: bool = False) -> Layout:
     matcher = _Matcher(header, where)
     columns = {}
-    for role in ("session", "enabled", "disabled", "correction", *(f"factor_{a}" for a in ENU)):
+    optional = ("session", "enabled", "disabled", "status", "correction")
+    for role in (*optional, *(f"factor_{axis}" for axis in ENU)):
         if (column := matcher.find(role)) is not None:
             columns[role] = column
     axes: tuple[str, ...]
@@ -216,11 +222,22 @@ def match_columns(header: Sequence[str], where: str, *, has_units: bool = False)
         axes, values, letters = matcher.components()
     columns |= matcher.stations(min(values))
     errors = matcher.errors(letters)
+    are_cofactors = errors and all(split_heading(header[at])[0][0] == "q" for at in errors.values())
+    if are_cofactors and (column := matcher.find("m0")) is not None:
+        columns["m0"] = column
+        matcher.notes.append(f"{where}: covariances were taken as M0 squared times Q.")
+    if not errors and any(re.fullmatch("s.|[cr]..", role or "") for role in matcher.roles):
+        matcher.notes.append(f"{where}: the sigmas are not on the vectors' axes, so not used.")
     units = {}
     for column in [*values, *(at for (kind, _, _), at in errors.items() if kind != "r")]:
         unit = matcher.headings[column].unit
         if unit_length(unit):
             units[column] = unit
+        elif "%" in unit:
+            raise InputError(
+                f"{where}: {quoted(header[column])} is a confidence interval. Give standard "
+                "deviations, or take the percentage out of the heading to use it as one."
+            )
         elif not _NOT_UNITS.search(unit) and not has_units:
             raise InputError(
                 f"{where}: the unit of {quoted(header[column])} is not known. Give --units "

@@ -30,12 +30,18 @@ _ROLES = {
     "slat": "(?:s|sd|sigma)(?:lat|latitude|hor|horiz|horizontal)",
     "slon": "(?:s|sd|sigma)(?:lon|long|longitude)",
     "su": "(?:s|sd|sigma)(?:v|vert|vertical)",
-    "bare_h": "ellh|hell|ellipsoidh|alt|altitude",
+    "ellh": "ellh|hell",
+    "h": "alt|altitude|orthoh|orthometrich",
 }
+_SEXAGESIMAL = re.compile(
+    r"([-NSEW]?) *(\d{1,3})[° :]+([0-5]?\d)['′ :]+([0-5]?\d(?:[.,]\d+)?)[\"″' ]*([NSEW]?)"
+)
 _REMEDY = "Give a header like name,x,y,z or name,lat,lon,height, and optionally sigma or sx,sy,sz."
 
 
 def _role(heading: str) -> str | None:
+    if "ellips" in heading.lower():
+        return "ellh"
     words = split_heading(heading)[0]
     own = (role for role, pattern in _ROLES.items() if words and re.fullmatch(pattern, words))
     role = next(own, None) or network_role(heading)
@@ -47,6 +53,18 @@ def _guess(rows: Sequence[Sequence[str]], where: str) -> list[str]:
     if len(numbers) == 3 and is_on_earth(np.array(numbers)):
         return ["name", "x", "y", "z"]
     raise InputError(f"{where}: the control file has no header. {_REMEDY}")
+
+
+def _decimal_degrees(text: str) -> str:
+    """
+    >>> _decimal_degrees("46°46'30.0S"), _decimal_degrees("8.25")
+    ('-46.775', '8.25')
+    """
+    if not (match := _SEXAGESIMAL.fullmatch(text.strip())):
+        return text
+    lead, degrees, minutes, seconds, side = match.groups()
+    size = int(degrees) + int(minutes) / 60 + float(seconds.replace(",", ".")) / 3600
+    return repr(-size if (lead or side) in ("-", "S", "W") else size)
 
 
 def read_control(path: str | os.PathLike[str], axes: tuple[str, ...]) -> Control:
@@ -107,15 +125,22 @@ class _ControlReader:
             self.problems.add(self.table.lines[row], message)
 
     def control(self, axes: tuple[str, ...]) -> Control:
-        plain = [" ".join(axes)] if len(axes) > 1 else ["h", "z", "u", "value", "x"]
+        plain = [" ".join(axes)] if len(axes) > 1 else ["h", "ellh", "z", "u", "value", "x"]
         plain += ["e n h", "e n z"] if axes[-1] == "u" else []
         name, columns = self._find("name"), self._find(*plain)
-        angles = self._find("lat lon h") if axes == XYZ and not columns else None
+        angles = self._find("lat lon ellh", "lat lon h") if axes == XYZ and not columns else None
         if not (name and self.table.lines and (columns := columns or angles)):
             wanted = "name and height" if len(axes) == 1 else f"name, {listing(axes)}"
             raise InputError(f"{self.where}: control for this network needs {wanted}. {_REMEDY}")
+        for at in columns[:2] if angles else []:
+            self.table.columns[at] = list(map(_decimal_degrees, self.table.columns[at]))
         coordinates, names = self._numbers(columns), self.table.text(name[0])
         if angles:
+            if re.search("elev|ortho|alt", heading := self.table.header[columns[2]], re.IGNORECASE):
+                self.notes.append(
+                    f"{self.file}: {heading.strip()!r} was taken as height above the ellipsoid. "
+                    "Heights above sea level will not fit the vectors."
+                )
             outside = (np.abs(coordinates[:, :2]) > [90, 360]).any(axis=1)
             self._refuse(outside, "latitude or longitude is out of range. Give decimal degrees.")
             coordinates = np.array([earth_centred(*row) for row in coordinates])

@@ -75,7 +75,10 @@ class TextTable:
         if header is None:
             self.separator = self._data_separator(head, names)
         lines, rows = self._rows(header_line)
-        self.grid = Grid(source, self.problems, rows, lines, header, header_line, guess, names)
+        titles = [split(line, self.separator) for number, line in head if number < header_line]
+        self.grid = Grid(
+            source, self.problems, rows, lines, header, header_line, guess, names, titles
+        )
         if self.separator == SPACES:
             self.grid.join_trailing_words(role_of)
         self.table = self.grid.table()

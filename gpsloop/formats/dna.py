@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -126,6 +127,12 @@ def _add_vector(builder: Builder, record: _Record, columns: _Columns, fitted: se
     if len(record.body) < 3 or (len(record.body) > 3 and not is_cluster):
         raise BadRecord(f"the vector has {len(record.body)} lines of values. Give it three.")
     rows = [line for _, line in record.body[:3]]
+    for at, row in enumerate(rows):
+        # Fields touch, so a line shifted by one blank would still read, with a cut exponent.
+        last = columns.values[1 + at]
+        after, is_cut = row[last.stop : last.stop + 1], re.search(r"[eE][+-]?\d?$", row[last])
+        if after.strip() and (at < 2 or is_cut):
+            raise BadRecord(f"line {record.body[at][0]} runs past column {last.stop}. Realign it.")
     vector = [
         number(row[columns.values[0]], f"d{axis}") for row, axis in zip(rows, "XYZ", strict=True)
     ]

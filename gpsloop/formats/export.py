@@ -15,6 +15,7 @@ import orjson
 from gpsloop.formats.cells import protect
 from gpsloop.formats.columns import network_role
 from gpsloop.formats.json_network import SCHEMA
+from gpsloop.formats.table import MARKS, OTHER_MARK_HEADING
 from gpsloop.network import ENU, Network
 
 Columns = Mapping[str, Any]  # each a list or an array
@@ -98,22 +99,23 @@ def _network_columns(network: Network) -> dict[str, list[Any]]:
         columns["session"] = network.sessions.tolist()
     if not network.enabled.all():
         columns["enabled"] = network.enabled.tolist()
+    mark = "correction"
     for name, texts in network.columns.items():
         # A column that lost its role to another must not win it when this file is read.
         role = network_role(name)
-        is_free = role in (None, "pair", "correction") and name not in columns
-        columns["correction" if role == "correction" else name if is_free else f"input {name}"] = (
-            texts.tolist()
-        )
+        is_free = role in (None, "pair", "status", "correction") and name not in columns
+        columns[name if is_free else f"input {name}"] = texts.tolist()
+        if role == "correction":
+            mark = name if set(texts) <= MARKS else OTHER_MARK_HEADING
 
     def put(name: str, index: int, value: Any) -> None:
         column = columns.get(name) or columns.setdefault(name, [""] * len(network))
-        column[index] = value if name == "correction" or column[index] == "" else column[index]
+        column[index] = value if name == mark or column[index] == "" else column[index]
 
     for index in np.flatnonzero(network.fitted).tolist():
-        put("correction", index, "fitted")
+        put(mark, index, "fitted")
     for edit in network.edits:
-        put("correction", edit.index, edit.kind)
+        put(mark, edit.index, edit.kind)
         if (edit.old.start, edit.old.end) != (edit.new.start, edit.new.end):
             put("observed_from", edit.index, edit.old.start)
             put("observed_to", edit.index, edit.old.end)

@@ -8,16 +8,16 @@ from collections.abc import Callable, Sequence
 
 from gpsloop.errors import InputError, Problems, place
 from gpsloop.formats.columns import RoleOf, network_role
-from gpsloop.formats.header import is_data, with_units
+from gpsloop.formats.header import is_data, with_group_headings, with_units
 from gpsloop.formats.source import Source
 from gpsloop.formats.table import Table
 from gpsloop.wording import listing
 
-_MAY_BE_LEFT_OFF = {None, "correction", "enabled", "disabled", "session"}
+_MAY_BE_LEFT_OFF = {None, "correction", "enabled", "disabled", "status", "session"}
 
 
 class Grid:
-    """`rows` are those below the header, or all of them if no header was found."""
+    """`rows` are those below the header, or all if none was found; `titles` are above it."""
 
     def __init__(
         self,
@@ -29,21 +29,25 @@ class Grid:
         header_line: int,
         guess: Callable[[Sequence[Sequence[str]], str], list[str]],
         names: int = 2,
+        titles: Sequence[Sequence[str]] = (),
     ) -> None:
         self.source, self.problems, self.rows, self.lines = source, problems, rows, lines
         self.header_line, self.notes = header_line, list[str]()
         self._written_header = header
+        self._titles = [" ".join(row) for row in titles]
         if header is None:
             self._skip_titles(names)
         elif rows and (merged := with_units(header, rows[0])):
             header, self.rows, self.lines = merged, rows[1:], lines[1:]
+        elif titles:
+            header = with_group_headings(header, titles[-1])
         if source.options.columns is not None:
             header = list(source.options.columns)
         elif header is None:
             header = guess(self.rows, place(source.name, self.lines[0]))
             self.notes.append(
                 f"{source.name} has no header that gpsloop knows; its columns were read as "
-                f"{','.join(header)}. --columns overrides."
+                f"{','.join(header)}. Add a header if that is wrong."
             )
         self.header, self.width = header, len(header)
 
@@ -68,6 +72,7 @@ class Grid:
             if len(self.rows[at]) == usual or re.search(r"\d[.,]\d", "\n".join(self.rows[at]))
         )
         above = zip(self.lines[:first], self.rows[:first], strict=True)
+        self._titles = [" ".join(row) for row in self.rows[:first]]
         self._note_skipped([line for line, row in above if "".join(row).strip()])
         self.rows, self.lines = self.rows[first:], self.lines[first:]
         while not self.rows[0][-1].strip() and not any(row[-1].strip() for row in self.rows if row):
@@ -113,7 +118,9 @@ class Grid:
         columns: list[Sequence[str]] = [every_cell[at::width] for at in range(width)]
         self.rows = []  # they take more memory than everything else together
         header = ["" if heading == "-" else heading for heading in self.header]
-        return Table(header, columns, lines, self.header_line, self.notes)
+        return Table(
+            header, columns, lines, self.header_line, self.notes, title="\n".join(self._titles)
+        )
 
     def _repeats_header(self, row: list[str]) -> bool:
         """As where files were pasted together. The first header may have gained columns since."""

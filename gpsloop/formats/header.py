@@ -9,7 +9,7 @@ import numpy as np
 
 from gpsloop.errors import InputError
 from gpsloop.formats import cells
-from gpsloop.formats.columns import RoleOf, unit_length
+from gpsloop.formats.columns import RoleOf, split_heading, unit_length
 
 SEARCHED_ROWS = 200
 SAMPLED_ROWS = 500
@@ -42,6 +42,18 @@ def with_units(header: list[str], row: Sequence[str]) -> list[str] | None:
     if len(row) != len(header) or is_data(row, 0) or not is_units:
         return None
     return [f"{h} ({u})" if unit_length(u) else h for h, u in zip(header, units, strict=True)]
+
+
+def with_group_headings(header: list[str], above: Sequence[str]) -> list[str]:
+    """The header completed from the row above, as in `From,To,Vector (ft),,` over `,,dX,dY,dZ`."""
+    if sum(map(bool, above)) < 2 or len(above) > len(header) or is_data(above, 0):
+        return header
+    merged, unit = [], ""
+    for own, group in zip(header, [*above, *[""] * len(header)], strict=False):
+        unit = split_heading(group)[1] if group.strip() else unit
+        inherits = own.strip() and unit_length(unit) and not split_heading(own)[1]
+        merged.append(f"{own} ({unit})" if inherits else own.strip() or group)
+    return merged
 
 
 def guess_columns(rows: Sequence[Sequence[str]], where: str) -> list[str]:

@@ -42,6 +42,7 @@ class _Document:
         self.source, self.text, self.at = source, source.text, 0
         self.records: list[tuple[str | None, Any, int, int]] = []  # axis, value, start, stop
         self.keys: list[str] = []
+        self.title = ""
         self._read_top()
         if self._next():
             raise self._error("there is more text after the JSON value. Put the arcs in one list.")
@@ -107,10 +108,12 @@ class _Document:
                     raise self._error(f"{key!r} is a second list of arcs. Keep one.")
                 seen.add(kind)
                 self._read_list(axis if axis in _AXES else None)
-            elif (
-                (value := self.value()) != str(SCHEMA) and name == "schema" and str(value).isdigit()
-            ):
-                raise self._error(f"schema {value} is newer than this gpsloop reads. Upgrade it.")
+            elif name in ("unit", "units"):
+                self.title = _cell(self.value())
+            elif name != "schema":
+                self.value()
+            elif (schema := _cell(self.value())).isdigit() and schema != str(SCHEMA):
+                raise self._error(f"schema {schema} is newer than this gpsloop reads. Upgrade it.")
         return None
 
     def _read_list(self, axis: str | None) -> None:
@@ -139,7 +142,7 @@ class _Document:
         columns = [[_cell(row.get(key)) for row in rows] for key in self.keys]
         if self.source.options.columns and len(self.source.options.columns) == len(header):
             header = list(self.source.options.columns)
-        return Table(header, list(columns), lines, is_protected=False)
+        return Table(header, list(columns), lines, is_protected=False, title=self.title)
 
     def rewritten(self, row: int, changes: dict[str, str]) -> str:
         """One record with some values replaced or added. `changes` hold JSON text."""

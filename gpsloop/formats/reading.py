@@ -17,11 +17,11 @@ from gpsloop.errors import InputError
 from gpsloop.formats.source import ReadOptions, load
 from gpsloop.network import Network, number_stations
 from gpsloop.units import METRES, metres_in
-from gpsloop.wording import listing
+from gpsloop.wording import count, distance, listing
 
 log = logging.getLogger(__name__)
 
-IMPLAUSIBLE_SIGMA = 2e-5  # metres; no GNSS processor claims this
+SMALLEST_USUAL_SIGMA, LARGEST_USUAL_SIGMA = 2e-5, 0.25  # metres, as GNSS processors state them
 
 
 def read(
@@ -143,11 +143,28 @@ def _warnings(network: Network) -> list[str]:
             + "; ".join(groups[:5])
             + ("; and more." if groups[5:] else ".")
         )
-    variances = network.covariances[:, 0, 0]
-    variances = variances[variances > 0]
-    if len(network.axes) == 3 and len(variances) and np.median(variances) < IMPLAUSIBLE_SIGMA**2:
-        warnings.append(
+    return warnings + _sigma_warnings(network)
+
+
+def _sigma_warnings(network: Network) -> list[str]:
+    sigmas = np.sqrt(np.abs(network.covariances[:, 0, 0]))
+    stated = sigmas[sigmas > 0]
+    if not len(stated):
+        return []
+    if len(network.axes) == 3 and np.median(stated) < SMALLEST_USUAL_SIGMA:
+        return [
             "The stated sigmas are micrometres, so their unit is probably wrong. A fitted scale "
             "makes up for that."
-        )
-    return warnings
+        ]
+    if np.median(stated) > LARGEST_USUAL_SIGMA:
+        return [
+            f"The stated sigmas are about {distance(float(np.median(stated)))}, which lets nearly "
+            "any error pass. If they are millimetres, say so in the headings, like 'sx (mm)', or "
+            "replace them with --sigma."
+        ]
+    if len(large := np.flatnonzero((sigmas > 2 * LARGEST_USUAL_SIGMA) & network.enabled)):
+        return [
+            f"A stated sigma of over {distance(2 * LARGEST_USUAL_SIGMA)} lets nearly any error "
+            f"pass in {count(len(large), 'arc')}, first at {network.place(large[0])}."
+        ]
+    return []

@@ -13,10 +13,13 @@ from gpsloop.errors import InputError
 from gpsloop.formats.builder import BadRecord, Builder, number, numbers, timestamp
 from gpsloop.formats.source import Source
 from gpsloop.geodesy import earth_centred, is_on_earth, local_frame
+from gpsloop.graph.forest import parts
 from gpsloop.network import Network
 
-SAME_PLACE = 0.5  # metres
-SAME_NAME_REACH = 50.0  # a base position from a RINEX header can be this far out
+SAME_MARKER_REACH = 50.0  # metres; a base position from a RINEX header can be this far out
+OTHER_MARKER_REACH = 0.5
+UNNAMED_REACH = 5.0
+_GENERIC = re.compile("rover|base")
 _QUALITIES = {2: "float", 3: "SBAS", 4: "DGPS", 5: "single-point", 6: "PPP"}
 _OBSERVATION_FILE = re.compile(r"\.(\d\d[od]|obs|o|rnx|crx|ubx)(\.gz|\.z)?$", re.IGNORECASE)
 _NAVIGATION_FILE = re.compile(r"_[A-Z]N\.", re.IGNORECASE)
@@ -110,7 +113,7 @@ def _names(source: Source, inputs: list[str]) -> tuple[str, str]:
     names = [
         name[:4]
         if re.match(r"\w{4}(\d{3}[a-x\d](\d\d)?\.|\d\d[A-Z]{3}_)", name, re.I)
-        else name.partition(".")[0]
+        else re.split("[._]", name)[0]
         for name in files[:2]
     ]
     if len(set(names) - {""}) == 2:
@@ -120,28 +123,32 @@ def _names(source: Source, inputs: list[str]) -> tuple[str, str]:
 
 def join_stations(networks: list[Network]) -> list[Network]:
     """Give one name to ends that are at one place, and two names to ends that are not."""
-    places, names, originals = np.empty((2 * len(networks), 3)), list[str](), list[str]()
+    names = np.array([name for network in networks for name in network.stations])
+    places = np.array([n.positions[name] for n in networks for name in n.stations])
+    markers = np.char.lower(names)
+    is_named = np.array([not _GENERIC.search(name) for name in markers])
+    links = []
+    for end, place in enumerate(places):
+        reach = np.where(markers == markers[end], SAME_MARKER_REACH, OTHER_MARKER_REACH)
+        reach = np.where(is_named & is_named[end], reach, UNNAMED_REACH)
+        reach = np.minimum(reach, lengths(place - places[end ^ 1]) / 3)  # of a short baseline
+        links += [(end, other) for other in np.flatnonzero(lengths(places - place) < reach)]
+    station_of = parts(len(names), np.array([(0, 0), *links]))
+    labels: dict[int, str] = {}
+    for end in np.argsort(~is_named, kind="stable").tolist():
+        is_taken = not is_named[end] or names[end] in labels.values()
+        number = station_of[end]
+        labels.setdefault(number, f"{names[end]}_{number + 1}" if is_taken else str(names[end]))
     joined = []
-    for network in networks:
-        renamed = []
-        for name in network.stations:
-            gaps = lengths(places[: len(names)] - network.positions[name])
-            is_namesake = np.array([other.lower() == name.lower() for other in originals], bool)
-            near = np.flatnonzero(gaps < np.where(is_namesake, SAME_NAME_REACH, SAME_PLACE))
-            near = near[[names[at] not in renamed for at in near]] if len(near) else near
-            if len(near):
-                renamed.append(names[near[gaps[near].argmin()]])
-                continue
-            places[len(names)] = network.positions[name]
-            names.append(f"{name}_{len(names) + 1}" if is_namesake.any() else name)
-            originals.append(name)
-            renamed.append(names[-1])
-        positions = dict(
-            zip(renamed, map(network.positions.__getitem__, network.stations), strict=True)
-        )
-        joined.append(replace(network, stations=tuple(renamed), positions=positions))
+    for network, ends in zip(networks, np.arange(len(names)).reshape(-1, 2), strict=True):
+        stations = tuple(labels[number] for number in station_of[ends])
+        if stations[0] == stations[1]:
+            raise InputError(f"{network.files[0]}: base and rover are at one place. Leave it out.")
+        positions = dict(zip(stations, places[ends], strict=True))
+        joined.append(replace(network, stations=stations, positions=positions))
     note = (
-        f"RTKLIB files name no stations: ends were joined within {SAME_PLACE} m, or within "
-        f"{SAME_NAME_REACH:.0f} m if their RINEX files have the same marker."
+        f"RTKLIB files name no stations. Ends were joined within {SAME_MARKER_REACH:g} m if their "
+        f"RINEX files have the same marker, {OTHER_MARKER_REACH:g} m if different ones, and "
+        f"{UNNAMED_REACH:g} m if none. To name them yourself, use `gpsloop convert`."
     )
     return [replace(joined[0], notes=(*joined[0].notes, note)), *joined[1:]]

@@ -22,7 +22,12 @@ from gpsloop.network import ENU, XYZ, Edit, Network, assemble
 from gpsloop.units import FOOT, US_FOOT, metres_in
 from gpsloop.wording import listing, quoted
 
-_PAIR_JOINTS = [r"\s*(?:-+>|→)\s*", r"\s+(?:-+|to)\s+", "-+"]
+_PAIR_JOINTS = [r"\s*(?:-+>|→)\s*", r"\s+(?:-+|to)\s+", "[-−–]+"]
+_PAIR_LABEL = re.compile(r"\s+\(\w+\)$")  # as in A --- B (B12)
+_OTHER_UNIT = re.compile(r"\b(?:(?:us ?)?ft|feet|foot|mm|millimet(?:re|er)s?)\b", re.IGNORECASE)
+MARKS = {"", "fitted", "removed", "reversed", "units", "misnamed", "typo", "setup"}
+OTHER_MARK_HEADING = "gpsloop_correction"  # where the user has a Correction column already
+_FLAG_WORDS = [("no", "yes"), ("n", "y"), ("0", "1"), ("off", "on"), ("disabled", "enabled")]
 _AXIS_OF = {"1": "x", "2": "y", "3": "z", "h": "u"}
 _ARC_ORDER = {axis: at for axes in (XYZ, ENU) for at, axis in enumerate(axes)}
 
@@ -37,6 +42,7 @@ class Table:
     header_line: int = 0
     notes: list[str] = field(default_factory=list)
     is_protected: bool = True  # against spreadsheet formulas, by an apostrophe
+    title: str = ""  # whatever stands above the header
 
     def text(self, column: int) -> list[str]:
         texts = list(map(str.strip, self.columns[column]))
@@ -56,6 +62,14 @@ class TableReader:
         if not len(table.lines):
             raise InputError(f"{self.where}: no rows follow the header. Add one row for each arc.")
         self.notes = [*table.notes, *self.layout.notes]
+        self.mark_heading = "correction"
+        self._judge_by_content()
+        mention = _OTHER_UNIT.search(table.title)
+        if mention and not (self.layout.units or source.options.units):
+            self.notes.append(
+                f"{source.name}: the title mentions {mention[0]!r}, but the values were read as "
+                "metres. Give --units if they are not."
+            )
         numeric = [*self.layout.values, *self.layout.errors.values()]
         self.decimal_comma = cells.uses_decimal_comma([table.columns[at] for at in numeric])
         if self.decimal_comma:
@@ -68,6 +82,21 @@ class TableReader:
         self.signs: Ints = np.ones_like(self.rows)
         if "axis" in self.layout.columns:
             self._gather_coordinates()
+
+    def _judge_by_content(self) -> None:
+        """A column called Status or Correction may well be about something else."""
+        columns = self.layout.columns
+
+        def holds_only(role: str, words: set[str]) -> bool:
+            return {text.lower() for text in self.table.text(columns[role])} <= words
+
+        if "status" in columns:
+            if holds_only("status", {"", "enabled", "disabled"}):
+                columns.setdefault("enabled", columns["status"])
+            del columns["status"]
+        if "correction" in columns and not holds_only("correction", MARKS):
+            self.mark_heading = OTHER_MARK_HEADING
+            del columns["correction"]
 
     def _metres(self, column: int) -> float:
         """The heading's unit, else --units, else that of the first component, else metres."""
@@ -92,7 +121,7 @@ class TableReader:
             return table.text(columns["from"]), table.text(columns["to"])
         pairs = []
         for line, text in zip(table.lines, table.text(columns["pair"]), strict=True):
-            splits = (re.split(joint, text[:400]) for joint in _PAIR_JOINTS)
+            splits = (re.split(joint, _PAIR_LABEL.sub("", text[:400])) for joint in _PAIR_JOINTS)
             pairs.append(next((split for split in splits if len(split) == 2), ["", ""]))
             if not all(pairs[-1]):
                 self.problems.add(line, f"{quoted(text)} is not two names. Write it like A - B.")
@@ -158,6 +187,8 @@ class TableReader:
                 else:
                     values = values * np.sqrt(np.abs(matrix[:, i, i] * matrix[:, j, j]))
                 matrix[:, i, j] = matrix[:, j, i] = values
+            if "m0" in self.layout.columns:
+                matrix *= self._numbers(self.layout.columns["m0"])[:, None, None] ** 2
         matrix[is_absent] = np.nan
         if "axis" not in self.layout.columns:
             return matrix
@@ -204,7 +235,9 @@ class TableReader:
                     carried[name + " (2)" * (name in carried)] = np.array(by_arc(texts), object)
                 if at in layout.used:
                     others["fitted"] = np.array(texts, object)[first] == "fitted"
-        if unused := [c for c in carried if not c.lower().startswith(("observed", "correction"))]:
+        marks = {name for name in carried if name.startswith("observed_")}
+        marks |= {table.header[at].strip() for at in layout.used}
+        if unused := [name for name in carried if name not in marks]:
             self.notes.append(f"{self.source.name}: columns not used: {listing(unused, most=8)}.")
         return assemble(
             self.problems,
@@ -238,20 +271,25 @@ class TableReader:
                 new[kept] = table.columns[column][row].strip()
             new[column] = text
 
-        new[columns.get("correction", "correction")] = edit.kind
+        new[columns.get("correction", self.mark_heading)] = edit.kind
         if not edit.new.enabled:
             flag = "disabled" if "disabled" in columns else "enabled"
-            is_digits = flag in columns and table.columns[columns[flag]][row].strip().isdigit()
-            words = ("0", "1") if is_digits else ("false", "true")
-            new[columns.get(flag, flag)] = words[flag == "disabled"]
+            now = table.columns[columns[flag]][row].strip() if flag in columns else ""
+            words = next((pair for pair in _FLAG_WORDS if now.lower() in pair), ("false", "true"))
+            word = "disabled" if "enabled" in words else words[flag == "disabled"]
+            cased = word.upper() if now.isupper() else word.title() if now.istitle() else word
+            new[columns.get(flag, flag)] = cased
         old_names, names = (
             (edit.old.start, edit.old.end)[::sign],
             (edit.new.start, edit.new.end)[::sign],
         )
         protect = cells.protect if table.is_protected else str
         if "pair" in columns and names != old_names:
-            joint = " - " if "-" in "".join(names) else "-"
-            put(columns["pair"], "baseline", protect(joint.join(names)))
+            cell = cells.unprotect(table.columns[columns["pair"]][row].strip())
+            pair = _PAIR_LABEL.sub("", cell)
+            joint = pair[len(old_names[0]) : len(pair) - len(old_names[1])]
+            joint = " - " if joint == "-" and "-" in "".join(names) else joint
+            put(columns["pair"], "baseline", protect(joint.join(names) + cell[len(pair) :]))
         for role, before, after in zip(("from", "to"), old_names, names, strict=True):
             if before != after and role in columns:
                 put(columns[role], role, protect(after))

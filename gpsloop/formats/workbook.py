@@ -49,7 +49,8 @@ def sheet_table(
     line = scores[chosen].index(best) + 1 if best else 0
     header = rows[line - 1] if best else None
     lines = range(line + 1, len(rows) + 1)
-    table = Grid(source, problems, rows[line:], lines, header, line, guess, names).table()
+    titles = rows[: max(line - 1, 0)]
+    table = Grid(source, problems, rows[line:], lines, header, line, guess, names, titles).table()
     if others := [repr(name) for name in sheets if name != chosen]:
         table.notes.append(f"{source.name}: read sheet {chosen!r}, and not {listing(others)}.")
     return table
