@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -37,7 +38,6 @@ class Correction:
     offset: Vector | None  # to add to the observed vector, in its observed direction
     sigma: Vector | None
     evidence: Evidence | None
-    explanation: str = ""
 
     @property
     def number(self) -> int:
@@ -62,11 +62,15 @@ class CorrectionResult:
     before: CheckResult
     after: CheckResult
     minimum: Minimum | None = None  # of the paper's objective, with its methods
-    error_functions: tuple[ErrorFunction, ...] = ()  # one an axis, for one or two arcs
+    error_functions: tuple[ErrorFunction, ...] = ()  # one an axis, for one or two fitted arcs
 
     @property
     def verdict(self) -> Verdict:
         return self.after.verdict
+
+    @property
+    def fitted(self) -> list[Correction]:
+        return _fitted_ones(self.corrections)
 
     def __repr__(self) -> str:
         return f"<CorrectionResult: {len(self.corrections)} corrected. {self.after.summary}>"
@@ -115,11 +119,11 @@ def correct(
     functions: tuple[ErrorFunction, ...] = ()
     if remove:
         corrections = [_removed(correction) for correction in corrections]
-    elif method != METHODS[0] and corrections:
-        corrections = _fitted(before, [c.edit.index for c in corrections], settings, marks)
+    elif method != METHODS[0] and (fitted := _fitted_ones(corrections)):
         objectives = _objectives(working, corrections, z)
         minimum = objectives.minimum(method, objectives.length(r))
-        corrections = list(map(_refitted, corrections, minimum.offsets))
+        refitted = dict(zip(fitted, map(_refitted, fitted, minimum.offsets), strict=True))
+        corrections = [refitted.get(correction, correction) for correction in corrections]
         if method == "trace":
             functions = _error_functions(objectives, minimum.r)
 
@@ -132,11 +136,10 @@ def correct(
 
 def error_functions_of(result: CorrectionResult) -> tuple[ErrorFunction, ...]:
     """The paper's error function for a plot, whatever the method; empty where there is none."""
-    corrections = [c for c in result.corrections if c.edit.kind != "misnamed" and c.corrected]
-    if result.error_functions or not 0 < len(corrections) == len(result.corrections) <= 2:
+    if result.error_functions or not 0 < len(result.fitted) <= 2:
         return result.error_functions
     try:
-        objectives = _objectives(result.before.network, corrections, 2.0)
+        objectives = _objectives(result.before.network, result.corrections, 2.0)
         return _error_functions(objectives, objectives.length(None))
     except InputError:  # the loops are too long, or another blunder overflows
         return ()
@@ -158,23 +161,23 @@ def _repairs(findings: tuple[Finding, ...]) -> list[Correction]:
     by_arc: dict[int, Correction] = {}
     for finding in findings:
         for edit in finding.edits:
-            earlier = by_arc.get(edit.index)
-            if earlier:  # a bad set-up at each end, say
-                edit = replace(edit, new=_both(edit.old, earlier.edit.new, edit.new))
+            if earlier := by_arc.get(edit.index):  # a slip within a bad set-up, say
+                edit = _both(earlier.edit, edit)
             written = np.multiply(edit.new.vector, -1 if edit.kind == "reversed" else 1)
             offset = as_vector(written - edit.old.vector)
-            by_arc[edit.index] = Correction(
-                edit, offset, finding.sigma, finding.evidence, finding.explanation
-            )
+            by_arc[edit.index] = Correction(edit, offset, finding.sigma, finding.evidence)
     return list(by_arc.values())
 
 
-def _both(old: Record, one: Record, other: Record) -> Record:
-    return Record(
-        one.start if other.start == old.start else other.start,
-        one.end if other.end == old.end else other.end,
-        as_vector(np.round(np.add(one.vector, other.vector) - old.vector, 9)),
+def _both(*edits: Edit) -> Edit:
+    """One arc's own repair, together with a change that it shares with others at a station."""
+    own, shared = sorted(edits, key=lambda edit: edit.kind in ("setup", "misnamed"))
+    renamed = {shared.old.start: shared.new.start, shared.old.end: shared.new.end}
+    shift = np.subtract(shared.new.vector, shared.old.vector) * (
+        -1 if own.kind == "reversed" else 1
     )
+    start, end = (renamed.get(name, name) for name in (own.new.start, own.new.end))
+    return replace(own, new=Record(start, end, as_vector(np.round(own.new.vector + shift, 9))))
 
 
 def _fitted(
@@ -183,7 +186,7 @@ def _fitted(
     settings: Settings,
     control: Control | None,
     *,
-    must_determine: bool = True,
+    must_determine: bool,
 ) -> list[Correction]:
     """Least-squares offsets for these arcs together, with every other enabled arc trusted."""
     network = before.network
@@ -230,12 +233,20 @@ def _removed(correction: Correction) -> Correction:
     return replace(correction, edit=edit, evidence=None)
 
 
-def _objectives(network: Network, corrections: list[Correction], z: str | complex) -> Objectives:
+def _fitted_ones(corrections: Sequence[Correction]) -> list[Correction]:
+    return [correction for correction in corrections if correction.edit.kind == "fitted"]
+
+
+def _objectives(
+    network: Network, corrections: Sequence[Correction], z: str | complex
+) -> Objectives:
+    """Over the fitted arcs, once the exact repairs are made."""
     from gpsloop.walks.objectives import Objectives  # imports scipy.optimize
 
-    enabled = np.flatnonzero(network.enabled)
-    rows = np.searchsorted(enabled, [correction.edit.index for correction in corrections])
-    start = np.array([correction.offset for correction in corrections])
+    network = network.edited([c.edit for c in corrections if c.edit.kind != "fitted"])
+    enabled, fitted = np.flatnonzero(network.enabled), _fitted_ones(corrections)
+    rows = np.searchsorted(enabled, [correction.edit.index for correction in fitted])
+    start = np.array([correction.offset for correction in fitted])
     ends, vectors = network.ends[enabled], network.vectors[enabled]
     return Objectives(len(network.stations), ends, vectors, rows, start, z)
 

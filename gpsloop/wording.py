@@ -28,14 +28,15 @@ def distance(metres: float) -> str:
     return f"{metres:.3f} m" if size < 10_000 else f"{metres / 1000:.3f} km"
 
 
-def listing(items: Sequence[object], most: int = 6, last: str = "and") -> str:
-    """
+def listing(items: Sequence[object], most: int = 6, last: str = "and", total: int = 0) -> str:
+    """`total` counts the items, if only the first few are given.
+
     >>> listing("abc"), listing("abcdef", most=2, last="or")
     ('a, b and c', 'a, b or 4 more')
     """
     words = [str(item) for item in items[:most]]
-    if len(items) > most:
-        words.append(f"{len(items) - most:,} more")
+    if (left := max(total, len(items)) - len(words)) > 0:
+        words.append(f"{left:,} more")
     return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
 
 

@@ -156,7 +156,12 @@ def on_a_terminal(arguments, **environment):
     screen, device = os.openpty()
     environment = {"PATH": os.environ["PATH"], "TERM": "xterm", **environment}
     process = subprocess.Popen(
-        [*GPSLOOP, *arguments], stdin=subprocess.PIPE, stdout=device, stderr=device, env=environment
+        [*GPSLOOP, *arguments],
+        stdin=subprocess.PIPE,
+        stdout=device,
+        stderr=device,
+        env=environment,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     return process, screen, device
 
@@ -191,6 +196,7 @@ def test_a_slow_run_shows_progress_and_stops_cleanly(cli):
     with process:
         read_until(screen, b"Reading -")
         process.send_signal(signal.SIGINT)
+        process.stdin.close()  # as Ctrl-C ends the program that feeds the pipe
         assert b"Traceback" not in read_until(screen, b"Interrupted.")
     os.close(screen)
     os.close(device)

@@ -1,217 +1,113 @@
-"""From the search's outcome to one case for each mistake, with its alternatives and its cause."""
+"""One case for each mistake, with whatever else would explain the data as well."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
 from gpsloop.arrays import Floats, Groups, Ints
-from gpsloop.detection.doubts import agreeing_slots
+from gpsloop.detection.challenge import Rival
+from gpsloop.detection.doubts import agreeing_slots, blind_occupations
 from gpsloop.detection.explanation import Explanation
-from gpsloop.detection.names import Gazetteer
 from gpsloop.detection.occupations import slot_signs
-from gpsloop.detection.search import Outcome
-from gpsloop.detection.slips import RARELY, Slip, chance_of_fit, find_slips
+from gpsloop.detection.slips import RARELY, Slip, chance_of_fit
 from gpsloop.graph.forest import parts
 
-MOST_REFITS = 20  # to test whether an alternative has a wrong name
+Mistakes = frozenset[int]
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Case:
-    """One mistake: a single row, or several that move one station alike."""
+    """A single wrong row, or several that displace one station alike."""
 
-    rows: list[int]
+    mistakes: Mistakes
     fit_row: int  # the row of the fit that carries its offset and its loop
-    alternatives: list[tuple[int, ...]] = field(default_factory=list)
-    slip: Slip | None = None
+    alternatives: tuple[Mistakes, ...]
     slots: Ints | None = None  # the arc ends at the displaced station
-    occupation: int | None = None
-    was_tried: bool = True
+    slip: Slip | None = None  # the cause of a single row, once known
+    is_other_mark: bool = False  # the displaced station is not the mark that it is named for
+    true_mark: tuple[int, float] | None = None  # the mark that it is, and how far from it
 
 
-class Caseload:
-    def __init__(self, outcome: Outcome) -> None:
-        self.state, self.problem = outcome.best, outcome.best.problem
-        self.gazetteer = Gazetteer(self.state)
-        self._rivals = outcome.rivals
-        self._untried = set(outcome.untried)
-        self._series, self._direction = self.problem.observations.series
-        self._in_series = Groups(self._series + 1, int(self._series.max(initial=0)) + 2)
-        self._at_station = Groups(
-            self.problem.observations.ends.ravel(), self.state.fit.design.size
+def gather_cases(state: Explanation, rivals: Iterable[Rival]) -> list[Case]:
+    """Alternatives come from the graph where they are exact, and from the search's rivals."""
+    problem = state.problem
+    offered: dict[int, list[Mistakes]] = {
+        mistake: _alone_or_in_series(state, mistake) for mistake in state.row_of_mistake
+    }
+    for occupation, rows in blind_occupations(state).items():
+        for mistake in state.mistake_of_row[rows].tolist():
+            offered[mistake].append(frozenset([problem.rows + occupation]))
+    for rival in rivals:
+        if rival.dropped <= offered.keys() and rival.added.isdisjoint(offered):
+            is_single = len(rival.added) == 1
+            options = _alone_or_in_series(state, min(rival.added)) if is_single else [rival.added]
+            for mistake in rival.dropped:
+                offered[mistake] += options
+    cases = {}
+    for mistake, row in state.row_of_mistake.items():
+        own, occupation = frozenset([mistake]), mistake - problem.rows
+        slots = problem.occupations.slots_of(occupation) if occupation >= 0 else None
+        cases[mistake] = Case(own, row, _distinct(offered[mistake], own), slots)
+    return _with_common_shifts(state, cases)
+
+
+def _distinct(options: Iterable[Mistakes], own: Mistakes) -> tuple[Mistakes, ...]:
+    return tuple(option for option in dict.fromkeys(options) if option != own)
+
+
+def _alone_or_in_series(state: Explanation, mistake: int) -> list[Mistakes]:
+    problem = state.problem
+    same = problem.in_series_with(mistake) if mistake < problem.rows else [mistake]
+    return [frozenset([other]) for other in same]
+
+
+def _with_common_shifts(state: Explanation, cases: dict[int, Case]) -> list[Case]:
+    """Blunders that agree on where their station is, beyond chance, are one mistake."""
+    slots, pairs = np.unique(agreeing_slots(state).ravel(), return_inverse=True)
+    if not len(slots):
+        return list(cases.values())
+    labels = parts(len(slots), pairs.reshape(-1, 2))
+    clusters = Groups(labels, int(labels.max()) + 1)
+    fit, observations, merged = state.fit, state.problem.observations, []
+    stations = observations.ends.ravel()
+    at_station = Groups(stations, observations.size)
+    for label in np.argsort(-clusters.sizes, kind="stable").tolist():
+        members = slots[clusters[label]]
+        rows, around = (members >> 1).tolist(), at_station[stations[members[0]]] >> 1
+        chance = chance_of_fit(
+            fit.residuals[rows[0]],
+            2 * state.noise * fit.residual_covariances[rows[0]],
+            test=3.0 * observations.width,
+            candidates=int((~state.kept[around]).sum()) ** 2,
         )
-        self._refits = 0
-        self.cases = self._single_cases() + self._setup_cases()
-        self._add_rivals()
-        self._merge_common_shifts()
-        self._find_causes()
+        is_free = all(row in cases and not observations.is_control(row) for row in rows)
+        # Repeats of one baseline agree at both its ends, and point to neither.
+        is_spread = len(set(stations[members ^ 1].tolist())) > 1
+        if not (is_free and is_spread and min(chance, 1.0) ** (len(rows) - 1) < RARELY / 4):
+            continue
+        options = [option for row in rows for option in cases.pop(row).alternatives]
+        # Without sessions, only a clear majority says which arcs have the station right.
+        rest = around[state.kept[around] & (observations.series[0][around] >= 0)].tolist()
+        if 0 < len(rest) < 2 * len(rows):
+            options.append(frozenset(rest))
+        merged.append(Case(frozenset(rows), rows[0], _distinct(options, frozenset(rows)), members))
+    return [*cases.values(), *merged]
 
-    def _series_of(self, row: int) -> list[int]:
-        rows: list[int] = self._in_series[self._series[row] + 1].tolist()
-        return rows if self._series[row] >= 0 else [row]
 
-    def _single_cases(self) -> list[Case]:
-        return [
-            Case(
-                [row],
-                row,
-                [(other,) for other in self._series_of(row) if other != row],
-                was_tried=row not in self._untried,
-            )
-            for row in np.flatnonzero(~self.state.kept).tolist()
-        ]
-
-    def _setup_cases(self) -> list[Case]:
-        occupations, cases = self.problem.occupations, []
-        for tie, occupation in enumerate(self.state.setups):
-            slots = occupations.slots_of(occupation)
-            others = np.setdiff1d(self._at_station[occupations.station[occupation]], slots) >> 1
-            slots = slots[self.state.kept[slots >> 1]]
-            case = Case((slots >> 1).tolist(), self.problem.rows + tie, [], None, slots, occupation)
-            sessions = np.unique(occupations.session_of[others])
-            if len(sessions) == 1 and sessions[0]:  # a mark occupied only twice
-                case.alternatives.append(tuple(others.tolist()))
-            cases.append(case)
-        return cases
-
-    def _add_rivals(self) -> None:
-        case_of = {int(self.state.mistake_of_row[case.fit_row]): case for case in self.cases}
-        for rival in self._rivals:
-            rows = sorted({row for mistake in rival.added for row in self.problem.rows_of(mistake)})
-            options = [tuple(rows)]
-            if len(rows) == 1:
-                options = [(row,) for row in self._series_of(rows[0])]
-            for mistake in rival.dropped & case_of.keys():
-                case = case_of[mistake]
-                known = dict.fromkeys([*case.alternatives, *options])
-                case.alternatives = [option for option in known if list(option) != case.rows]
-
-    def _merge_common_shifts(self) -> None:
-        """Blunders that agree on where their station is, beyond chance, are one mistake."""
-        pairs = agreeing_slots(self.state)
-        slots, local = np.unique(pairs.ravel(), return_inverse=True)
-        if not len(slots):
-            return
-        labels = parts(len(slots), local.reshape(-1, 2))
-        clusters = Groups(labels, int(labels.max()) + 1)
-        singles = {case.fit_row: case for case in self.cases}
-        fit, observations = self.state.fit, self.problem.observations
-        for label in np.argsort(-clusters.sizes, kind="stable").tolist():
-            members = slots[clusters[label]]
-            rows = (members >> 1).tolist()
-            station = observations.ends.ravel()[members[0]]
-            around = self._at_station[station] >> 1
-            chance = chance_of_fit(
-                fit.residuals[rows[0]],
-                2 * self.state.noise * fit.residual_covariances[rows[0]],
-                test=3.0 * observations.width,
-                candidates=int((~self.state.kept[around]).sum()) ** 2,
-            )
-            is_free = all(row in singles and not observations.is_control(row) for row in rows)
-            # Repeats of one baseline agree at both its ends, and point to neither.
-            is_spread = len(set(observations.ends.ravel()[members ^ 1].tolist())) > 1
-            if not (is_free and is_spread and min(chance, 1.0) ** (len(rows) - 1) < RARELY / 4):
-                continue
-            options = [option for row in rows for option in singles.pop(row).alternatives]
-            rest = around[self.state.kept[around]].tolist()
-            if len(rest) < 2 * len(rows):
-                options.append(tuple(rest))
-            singles[rows[0]] = Case(rows, rows[0], list(dict.fromkeys(options)), None, members)
-        self.cases = list(singles.values())
-
-    def _options(self, case: Case) -> list[tuple[int, Floats, Floats]]:
-        """Each single row that could carry this case, with its offset and covariance."""
-        fit, own = self.state.fit, case.fit_row
-        known = {}
-        if case.slots is None:
-            known[self._series[own]] = own, fit.residuals[own], fit.residual_covariances[own]
-        for rival in self._swaps.get(int(self.state.mistake_of_row[own]), []):
-            known.setdefault(self._series[rival[0]], rival)
-        options = []
-        for rows in [case.rows, *case.alternatives]:
-            row = rows[0]
-            is_arc = len(rows) == 1 and not self.problem.observations.is_control(row)
-            if is_arc and self._series[row] in known:
-                like, offset, covariance = known[self._series[row]]
-                sign = self._direction[row] * self._direction[like]
-                options.append((row, sign * offset, covariance * self.state.noise))
-        return options
-
-    def _find_causes(self) -> None:
-        self._swaps: dict[int, list[tuple[int, Floats, Floats]]] = {}
-        for rival in self._rivals:
-            added, dropped = min(rival.added), min(rival.dropped)
-            if rival.offset and len(rival.dropped) == 1 and added < self.problem.rows:
-                self._swaps.setdefault(dropped, []).append((added, *rival.offset))
-        options = [(case, *option) for case in self.cases for option in self._options(case)]
-        if not options:
-            return
-        _, rows, offsets, covariances = zip(*options, strict=True)
-        observations = self.problem.observations
-        slips = find_slips(
-            observations.vectors[list(rows)],
-            np.array(offsets),
-            np.array(covariances),
-            observations.network.axes,
-        )
-        fitting: dict[Case, dict[int, Slip]] = {}
-        for (case, row, offset, covariance), found in zip(options, slips, strict=True):
-            if not any(slip.chance < RARELY**2 for slip in found):
-                found += self._renamings(case, row, offset, covariance)
-            if found:
-                fitting.setdefault(case, {})[row] = min(found, key=lambda s: s.improbability)
-        self._settle_by_cause(fitting)
-
-    def _renamings(self, case: Case, row: int, offset: Floats, covariance: Floats) -> list[Slip]:
-        if row == case.fit_row:
-            return list(self.gazetteer.renamings(row))
-        if self._refits >= MOST_REFITS or not self.gazetteer.could_be_renamed(
-            row, offset, covariance
-        ):
-            return []
-        self._refits += 1
-        return list(Gazetteer(self._swapped({case: row})).renamings(row))
-
-    def _swapped(self, choices: dict[Case, int]) -> Explanation:
-        dropped = {int(self.state.mistake_of_row[case.fit_row]) for case in choices}
-        return self.state.toggled(dropped | set(choices.values()))
-
-    def _settle_by_cause(self, fitting: dict[Case, dict[int, Slip]]) -> None:
-        """A cause that is beyond chance, and fits only one of the alternatives, decides."""
-        moves: dict[Case, int] = {}
-        for case, by_row in fitting.items():
-            row, slip = min(by_row.items(), key=lambda item: item[1].improbability)
-            if slip.chance * (1 + len(case.alternatives)) > RARELY:
-                continue
-            if len(by_row) > 1:
-                # A round error fits every arc in series alike; that leaves the doubt.
-                if all(other.cause == slip.cause for other in by_row.values()):
-                    case.slip = by_row.get(case.fit_row)
-                continue
-            if row != case.fit_row:
-                if case.slots is not None or row in moves.values():
-                    continue
-                moves[case] = row
-            case.slip, case.alternatives = slip, []
-        if moves:
-            self.state = self._swapped(moves)
-            self.gazetteer = Gazetteer(self.state)
-            for case, row in moves.items():
-                case.rows, case.fit_row = [row], row
-
-    def displacement(self, case: Case) -> tuple[Floats, Floats]:
-        """How far a case with `slots` puts its station from the mark, and the covariance."""
-        fit = self.state.fit
-        if case.slots is None or case.occupation is not None:
-            return fit.residuals[case.fit_row], fit.residual_covariances[case.fit_row]
-        # Generalised least squares on the first few; more would hardly sharpen it.
-        slots = case.slots[:50]
-        rows, signs, width = slots >> 1, -slot_signs(slots), fit.design.width
-        joint = fit.joint_covariance(fit.design.ends[rows])
-        joint[np.arange(len(rows)), :, np.arange(len(rows))] += fit.covariances[rows]
-        design = np.kron(signs[:, None], np.eye(width))
-        pull = np.linalg.solve(joint.reshape(len(design), -1), design).T
-        covariance = np.linalg.inv(pull @ design)
-        return covariance @ pull @ fit.residuals[rows].ravel(), covariance
+def displacement(state: Explanation, case: Case) -> tuple[Floats, Floats]:
+    """How far a case with `slots` puts its station from the mark, and the covariance."""
+    fit = state.fit
+    if case.slots is None or case.fit_row >= state.problem.rows:
+        return fit.residuals[case.fit_row], fit.residual_covariances[case.fit_row]
+    # Generalised least squares on the first few; more would hardly sharpen it.
+    slots = case.slots[:50]
+    rows, signs, width = slots >> 1, -slot_signs(slots), fit.design.width
+    joint = fit.joint_covariance(fit.design.ends[rows])
+    joint[np.arange(len(rows)), :, np.arange(len(rows))] += fit.covariances[rows]
+    design = np.kron(signs[:, None], np.eye(width))
+    pull = np.linalg.solve(joint.reshape(len(design), -1), design).T
+    covariance = np.linalg.inv(pull @ design)
+    return covariance @ pull @ fit.residuals[rows].ravel(), covariance

@@ -31,7 +31,7 @@ class Rival:
 
 
 @dataclass(frozen=True)
-class _Outcome:
+class _Trial:
     stations: frozenset[int]
     rivals: list[Rival]  # best first
 
@@ -40,7 +40,7 @@ class Challenger:
     """Remembers its trials, so that a later pass repeats only those near a change."""
 
     def __init__(self) -> None:
-        self._outcomes: dict[int, _Outcome] = {}
+        self._tried: dict[int, _Trial] = {}
         self._taken: set[frozenset[int]] = set()
         self._last: Explanation | None = None
         self.untried: list[int] = []
@@ -52,15 +52,15 @@ class Challenger:
         doubtful = doubtful_mistakes(state, echoing)
         budget = 300 + state.problem.rows // 50
         doubtful, self.untried = doubtful[:budget], doubtful[budget:]
-        self._outcomes = {m: self._outcomes[m] for m in doubtful if m in self._outcomes}
+        self._tried = {m: self._tried[m] for m in doubtful if m in self._tried}
         at_station = Groups(state.fit.design.ends.ravel(), state.fit.design.size)
         for done, mistake in enumerate(doubtful):
-            if mistake not in self._outcomes:
+            if mistake not in self._tried:
                 log.info("Weighing other explanations, %d of %d", done + 1, len(doubtful))
-                self._outcomes[mistake] = _challenge(
+                self._tried[mistake] = _challenge(
                     state, at_station, mistake, echoing.get(mistake, [])
                 )
-        better = [(r, o.stations) for o in self._outcomes.values() for r in o.rivals]
+        better = [(r, o.stations) for o in self._tried.values() for r in o.rivals]
         changes: set[int] = set()
         busy: set[int] = set()
         for rival, stations in sorted(better, key=lambda pair: pair[0].extra):
@@ -73,22 +73,22 @@ class Challenger:
         return changes
 
     def rivals(self) -> list[Rival]:
-        found = (rival for outcome in self._outcomes.values() for rival in outcome.rivals)
+        found = (rival for tried in self._tried.values() for rival in tried.rivals)
         return [rival for rival in found if rival.added and rival.dropped]
 
     def _forget_near_changes(self, state: Explanation) -> None:
         last, self._last = self._last, replace(state)  # a copy without the fit
         if last is None or not 0.9 < state.scale / last.scale < 1.1:
-            self._outcomes = {}
+            self._tried = {}
             return
         problem = state.problem
         moved = set(problem.observations.ends[state.kept != last.kept].ravel().tolist())
         setups = list(set(state.setups) ^ set(last.setups))
         moved.update(problem.occupations.station[setups].tolist())
-        self._outcomes = {m: o for m, o in self._outcomes.items() if moved.isdisjoint(o.stations)}
+        self._tried = {m: o for m, o in self._tried.items() if moved.isdisjoint(o.stations)}
 
 
-def _challenge(state: Explanation, at_station: Groups, mistake: int, echoes: list[int]) -> _Outcome:
+def _challenge(state: Explanation, at_station: Groups, mistake: int, echoes: list[int]) -> _Trial:
     problem = state.problem
     rows, occupations = _surroundings(state, at_station, mistake, echoes)
     patch = Patch(state, rows, occupations)
@@ -112,7 +112,7 @@ def _challenge(state: Explanation, at_station: Groups, mistake: int, echoes: lis
     ends = problem.observations.ends[[row for row in rows if row < problem.rows]].ravel()
     quiet = ends[at_station.sizes[ends] <= BUSY]
     stations = frozenset((quiet if len(quiet) else ends).tolist())
-    return _Outcome(stations, sorted(rivals, key=lambda rival: rival.extra))
+    return _Trial(stations, sorted(rivals, key=lambda rival: rival.extra))
 
 
 def _trials(state: Explanation, patch: Patch, entry: int) -> Iterator[Patch]:

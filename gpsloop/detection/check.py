@@ -10,7 +10,7 @@ import numpy as np
 
 from gpsloop.adjustment.observations import Observations
 from gpsloop.control import Control
-from gpsloop.detection.cases import Caseload
+from gpsloop.detection.causes import diagnose
 from gpsloop.detection.explanation import Explanation, Problem
 from gpsloop.detection.findings import Narrator
 from gpsloop.detection.reliability import arc_figures, weak_arcs
@@ -75,7 +75,7 @@ def run_check(network: Network, settings: Settings, control: Control | None) -> 
     observations = Observations(network, settings, control)
     outcome = search(Problem(observations))
     log.info("Looking for causes")
-    narrator = Narrator(Caseload(outcome))
+    narrator = Narrator(diagnose(outcome.best, outcome.rivals), outcome.untried)
     findings = [] if outcome.is_overwhelmed else narrator.findings()
     state = narrator.state
 

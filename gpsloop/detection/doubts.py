@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
@@ -62,6 +63,36 @@ def echoes(state: Explanation) -> dict[int, list[int]]:
     found: dict[int, list[int]] = {}
     for one, other in np.unique(np.concatenate([pairs, pairs[:, ::-1]]), axis=0).tolist():
         found.setdefault(one, []).append(other)
+    return found
+
+
+def blind_occupations(state: Explanation) -> dict[int, list[int]]:
+    """Set-ups that the kept rows cannot test, each with the left-out rows that would test it.
+
+    Such a set-up explains any one of those rows exactly as well as the row's own blunder does.
+    """
+    occupations, fit = state.problem.occupations, state.fit
+    if not (len(occupations) and state.loops):
+        return {}
+    flows = np.zeros(len(fit.kept), np.intp)
+    flows[fit.kept] = fit.forest.flows()
+    slots, group = occupations.slots, occupations.of_slot[occupations.slots]
+    is_blind = sum_by(group, slot_signs(slots) * flows[slots >> 1], len(occupations)) == 0
+    is_blind &= np.bincount(group[state.kept[slots >> 1]], minlength=len(occupations)) > 1
+    is_blind[list(state.setups)] = False
+    blind_at = np.where(np.append(is_blind, False)[occupations.of_slot], occupations.of_slot, -1)
+    near = set(occupations.station[is_blind].tolist())
+    found: dict[int, list[int]] = {}
+    for row, (stations, legs) in state.loops.items():
+        if near.isdisjoint(stations):
+            continue
+        # A loop tests an occupation if it enters by one of its arcs and leaves by another's.
+        ends = [
+            blind_at[2 * leg + side] for leg in legs if leg < len(state.kept) for side in (0, 1)
+        ]
+        for occupation, times in Counter(ends).items():
+            if occupation >= 0 and times == 1:
+                found.setdefault(int(occupation), []).append(row)
     return found
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,9 +11,10 @@ import numpy as np
 from gpsloop.adjustment import blocks
 from gpsloop.adjustment.fit import Design, Fit
 from gpsloop.adjustment.observations import Observations
-from gpsloop.arrays import Ints, Mask
+from gpsloop.arrays import Groups, Ints, Mask
 from gpsloop.detection.occupations import Occupations
 from gpsloop.detection.threshold import Threshold
+from gpsloop.graph.forest import parts
 from gpsloop.graph.paths import Neighbours, Route
 
 SCALE_PRIOR_DOF = 4  # heavy-tailed: a survey can be bad throughout
@@ -69,6 +71,20 @@ class Problem:
         if mistake < self.rows:
             return [mistake]
         rows: list[int] = (self.occupations.slots_of(mistake - self.rows) >> 1).tolist()
+        return rows
+
+    def rows_of_all(self, mistakes: Iterable[int]) -> list[int]:
+        return sorted({row for mistake in mistakes for row in self.rows_of(mistake)})
+
+    @cached_property
+    def _by_series(self) -> Groups:
+        classes = self.observations.series[0]
+        return Groups(classes + 1, int(classes.max(initial=0)) + 2)
+
+    def in_series_with(self, row: int) -> list[int]:
+        """The rows that no loop tells from this one, itself included."""
+        series = self.observations.series[0][row]
+        rows: list[int] = self._by_series[series + 1].tolist() if series >= 0 else [row]
         return rows
 
 
@@ -157,6 +173,23 @@ class Explanation:
             for leg in loop[1:]:
                 found.setdefault(leg, []).append(row)
         return found
+
+    def station_names(self, stations: list[int]) -> tuple[str, ...]:
+        """For stations of the fit, among which a bad set-up counts apart from its mark."""
+        size, ties = self.problem.observations.size, self.fit.design.ends[self.problem.rows :]
+        marks = [s if s < size else int(ties[s - size, 0]) for s in stations]
+        return self.problem.observations.station_names(marks)
+
+    def is_connected(self) -> bool:
+        """Whether the kept rows still determine every offset."""
+        design = self.problem.design(self.setups)
+        kept_ends = design.ends[: self.problem.rows][self.kept]
+        return bool(parts(design.size, kept_ends).max() == parts(design.size, design.ends).max())
+
+    def closes(self, noise: float) -> bool:
+        """Whether no kept row is far beyond the critical value."""
+        worst = self.fit.tests[self.fit.kept].max(initial=0)
+        return bool(worst < 2 * noise * self.problem.threshold.chi_square)
 
     def cost(self) -> float:
         """-2 log probability, up to a constant; comparable between different scales."""

@@ -11,7 +11,6 @@ from gpsloop.arrays import Floats, Ints, lengths
 from gpsloop.detection.doubts import along_askew
 from gpsloop.detection.explanation import Explanation
 from gpsloop.detection.slips import RARELY, Slip, acceptable, chance_of_fit
-from gpsloop.wording import distance
 
 REACH = 12  # sigmas within which a station is worth an exact test
 LONELY = 30  # reaches; with a third station nearer than this, two may just be close
@@ -78,16 +77,19 @@ class Gazetteer:
                     marks[side] = other
                     yield Slip("misnamed", story, vector, gap, test, chance, (marks[0], marks[1]))
 
-    def could_be_renamed(self, row: int, offset: Floats, covariance: Floats) -> bool:
-        """A quick look for a kept row: does any station lie `offset` away from either end?"""
+    def has_mark_by(self, stations: list[int], offset: Floats, covariance: Floats) -> bool:
+        """A quick look: is another mark at one of these stations, or `offset` away from it?"""
         if chance_of_fit(offset, covariance, 0, len(self.names)) > RARELY:
             return False
-        start, end = self.fit.design.ends[row].tolist()
-        places = [(end, -offset), (end, offset), (start, offset), (start, -offset)]
-        return any(len(self.near(at, step, self.reach(covariance))) for at, step in places)
+        reach = self.reach(covariance)
+        return any(
+            (self.near(station, sign * offset, reach) != station).any()
+            for station in stations
+            for sign in (-1, 0, 1)
+        )
 
-    def mark_at(self, station: int, step: Floats, covariance: Floats) -> tuple[int, str] | None:
-        """The other mark that lies at `station + step`, if any, and how well it fits."""
+    def mark_at(self, station: int, step: Floats, covariance: Floats) -> tuple[int, float] | None:
+        """The other mark that lies at `station + step`, if any, and how far from there."""
         for other in self.near(station, step, self.reach(covariance))[:3].tolist():
             between = self.fit.joint_covariance(np.array([[station, other]]))[0, :, 0]
             spread = covariance + between * self.state.noise
@@ -95,7 +97,7 @@ class Gazetteer:
             test = float(gap @ np.linalg.solve(spread, gap))
             is_rare = chance_of_fit(step, spread, test, len(self.names)) < RARELY
             if other != station and test < acceptable(len(gap)) and is_rare:
-                return other, distance(float(lengths(gap)))
+                return other, float(lengths(gap))
         return None
 
     def twins(self) -> Iterator[Twin]:
@@ -106,7 +108,9 @@ class Gazetteer:
         reach = REACH * np.sqrt(observations.typical_variance(self.state.scale))
         degrees = np.bincount(observations.ends.ravel(), minlength=len(self.names))
         for pair in self._close_pairs(reach)[:MOST_TWINS].tolist():
-            mark, name = sorted(pair, key=lambda station: (-degrees[station], station))
+            mark, name = sorted(
+                pair, key=lambda station: (-degrees[station], len(self.names[station]))
+            )
             around = self.near(mark, np.zeros(width), LONELY * reach)
             if sorted(around) != sorted(pair) or mark in self.state.neighbours[name]:
                 continue

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpsloop.detection.challenge import Challenger, Rival
-from gpsloop.detection.doubts import BUSY, rough_setup_tests
+from gpsloop.detection.doubts import BUSY, blind_occupations, rough_setup_tests
 from gpsloop.detection.explanation import Explanation, Problem
 from gpsloop.detection.screen import Screen
 from gpsloop.detection.settling import is_overwhelmed, rounded_scale, settle
-from gpsloop.graph.forest import loop_count, parts, reconnect
+from gpsloop.graph.forest import loop_count, reconnect
 
 log = logging.getLogger(__name__)
 
@@ -36,17 +36,16 @@ def search(problem: Problem) -> Outcome:
     screen = Screen(observations, observations.size, observations.ends)
     first = _improved(_start(problem, screen, screen.scale()))
     outcomes = [first]
-    everything = np.ones(problem.rows, bool)
     if observations.settings.scale is None:
         typical, usual = observations.typical_variance, observations.usual_scale
         # A large scale may be blunders in disguise, and many blunders may be a large scale.
         if typical(first.best.scale) > 2 * typical(usual) and len(screen.tests) < PLENTY_OF_LOOPS:
             outcomes.append(_improved(_start(problem, screen, usual)))
         if 2 * first.best.mistake_count >= loop_count(observations.size, observations.ends) > 0:
-            outcomes.append(_improved(settle(_all_noise(problem, first.best.scale))))
+            outcomes.append(_improved(settle(_all_noise(first.best))))
     if sound := [outcome for outcome in outcomes if not outcome.is_overwhelmed]:
-        return min(sound, key=lambda outcome: outcome.best.cost()) if sound[1:] else sound[0]
-    return Outcome(Explanation(problem, everything, (), first.best.scale), [], [], True)
+        return min(sound, key=lambda outcome: outcome.best.cost())
+    return Outcome(_all_kept(first.best), [], [], True)
 
 
 def _start(
@@ -57,12 +56,11 @@ def _start(
     return settle(Explanation(problem, kept, setups, scale))
 
 
-def _all_noise(problem: Problem, scale: float) -> Explanation:
+def _all_noise(state: Explanation) -> Explanation:
     """Every row kept, with a scale large enough to cover them."""
-    observations, everything = problem.observations, np.ones(problem.rows, bool)
-    fit = Explanation(problem, everything, (), scale).fit
-    variance = observations.typical_variance(scale) * fit.sum_of_squares / fit.dof
-    return Explanation(problem, everything, (), rounded_scale(observations.scale_for(variance)))
+    observations, state = state.problem.observations, _all_kept(state)
+    variance = observations.typical_variance(state.scale) * state.fit.sum_of_squares / state.fit.dof
+    return replace(state, scale=rounded_scale(observations.scale_for(variance)))
 
 
 def _improved(state: Explanation) -> Outcome:
@@ -80,13 +78,16 @@ def _improved(state: Explanation) -> Outcome:
 
 def _reconnected(state: Explanation) -> Explanation:
     """Changes that are each sound may, together, cut a part of the network off."""
-    problem = state.problem
-    design = problem.design(state.setups)
-    ends = design.ends[: problem.rows]
-    if parts(design.size, ends).max() != parts(design.size, design.ends).max():
-        return _reconnected(Explanation(problem, state.kept, state.setups[:-1], state.scale))
-    kept = reconnect(design.size, ends, state.kept, np.zeros(problem.rows))
-    return Explanation(problem, kept, state.setups, state.scale)
+    if not _all_kept(state, state.setups).is_connected():
+        return _reconnected(replace(state, setups=state.setups[:-1]))
+    rows, design = state.problem.rows, state.problem.design(state.setups)
+    return replace(
+        state, kept=reconnect(design.size, design.ends[:rows], state.kept, np.zeros(rows))
+    )
+
+
+def _all_kept(state: Explanation, setups: tuple[int, ...] = ()) -> Explanation:
+    return replace(state, kept=np.ones_like(state.kept), setups=setups)
 
 
 def _with_base_setups(state: Explanation) -> Explanation:
@@ -105,15 +106,16 @@ def _with_base_setups(state: Explanation) -> Explanation:
         suspicion = np.maximum(
             2 * share, 2 * rough_setup_tests(state) / problem.threshold.chi_square
         )
-        suspicion[(occupations.sizes <= BUSY)] = 0
+        # Or on the few ties that alone could test it.
+        suspicion[[o for o, rows in blind_occupations(state).items() if len(rows) > 1]] = np.inf
+        suspicion[occupations.sizes <= BUSY] = 0
         suspicion[list(tried)] = 0
         if suspicion.max() < 1:
             break
         tried.add(candidate := int(suspicion.argmax()))
         setups = tuple(sorted([*state.setups, candidate]))
-        design = problem.design(setups)
-        ends = design.ends[: problem.rows]
-        if parts(design.size, ends).max() == parts(design.size, design.ends).max():
-            trial = _start(problem, Screen(observations, design.size, ends), state.scale, setups)
-            state = min(state, trial, key=Explanation.cost)
+        if _all_kept(state, setups).is_connected():
+            design = problem.design(setups)
+            screen = Screen(observations, design.size, design.ends[: problem.rows])
+            state = min(state, _start(problem, screen, state.scale, setups), key=Explanation.cost)
     return state

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
@@ -39,10 +40,18 @@ class Slip:
     test: float
     chance: float
     ends: tuple[int, int] | None = None  # the stations that it should join, if others
+    is_round: bool = False  # it rests on the offset alone, not on this vector's own digits
 
     @property
     def improbability(self) -> float:
         return self.test + 2 * math.log(max(self.chance, 1e-300))
+
+
+class _Typo(NamedTuple):
+    value: float
+    story: str
+    rules: float  # how many such slips give an error of about this size
+    is_round: bool
 
 
 def acceptable(width: int) -> float:
@@ -69,11 +78,13 @@ def find_slips(
     weights = blocks.inverse(covariances)
     found: list[list[Slip]] = [[] for _ in vectors]
 
-    def consider(k: int, cause: str, story: str, repaired: Floats, candidates: float) -> None:
+    def consider(
+        k: int, cause: str, story: str, repaired: Floats, candidates: float, is_round: bool = False
+    ) -> None:
         gap = vectors[k] + offsets[k] - repaired
         if (test := float(gap @ weights[k] @ gap)) < limit:
             chance = chance_of_fit(offsets[k], covariances[k], test, candidates)
-            found[k].append(Slip(cause, story, repaired, gap, test, chance))
+            found[k].append(Slip(cause, story, repaired, gap, test, chance, is_round=is_round))
 
     wholes = [(cause, story, vectors * factor, rules) for cause, factor, rules, story in _RULES]
     for a, b in itertools.combinations(range(width), 2):
@@ -89,18 +100,20 @@ def find_slips(
     for axis, name in enumerate(axes):
         rest = offsets - along[:, axis, None] * np.eye(width)[axis]
         for k in np.flatnonzero(blocks.dot(rest, blocks.times(weights, rest)) < limit).tolist():
-            for value, story, kinds in _typos(float(vectors[k, axis]), float(along[k, axis])):
+            for value, story, kinds, is_round in _typos(
+                float(vectors[k, axis]), float(along[k, axis])
+            ):
                 repaired = np.where(np.arange(width) == axis, value, vectors[k])
-                consider(k, "typo", f"d{name} {story}", repaired, width * kinds)
+                consider(k, "typo", f"d{name} {story}", repaired, width * kinds, is_round)
     return found
 
 
-def _typos(value: float, offset: float) -> Iterator[tuple[float, str, float]]:
-    """Values that `value` may be a slip for, each with the number of such slips of that size."""
+def _typos(value: float, offset: float) -> Iterator[_Typo]:
+    """Values that `value` may be a slip for."""
     text = _digits(value)
 
-    def slip(repaired: float, what: str, rules: float) -> tuple[float, str, float]:
-        return repaired, f"{what}: {text} should be {_digits(repaired)}", rules
+    def slip(repaired: float, what: str, rules: float, is_round: bool = False) -> _Typo:
+        return _Typo(repaired, f"{what}: {text} should be {_digits(repaired)}", rules, is_round)
 
     yield slip(-value, "has the wrong sign", 2)
     for power in (-3, -2, -1, 1, 2, 3):
@@ -116,7 +129,7 @@ def _typos(value: float, offset: float) -> Iterator[tuple[float, str, float]]:
         old, new = (f"{number:+030.9f}" for number in (value, repaired))
         one_digit = sum(a != b for a, b in zip(old, new, strict=False)) == 1
         what = "has a wrong digit" if one_digit else f"is out by exactly {distance(abs(amount))}"
-        yield slip(repaired, what, 2 + 2 * abs(amount) / step)
+        yield slip(repaired, what, 2 + 2 * abs(amount) / step, is_round=True)
 
 
 def _digits(value: float) -> str:

@@ -68,13 +68,11 @@ class Forest:
             totals, above = totals + totals[above], above[above]
         return totals[:-1]
 
-    def series(self) -> tuple[Ints, Ints]:
-        """Each arc's series class, and its direction (1 or -1) along that class.
+    def flows(self) -> Ints:
+        """What each arc carries when a random flow, modulo 2^64, goes round each loop.
 
-        Arcs are in series when every loop through one passes through the other; a bridge is in
-        no loop and has class -1. A random flow modulo 2^64 is sent round each fundamental loop:
-        bridges carry none, and arcs in series carry the same. Two other arcs agree by chance
-        with probability 2^-63.
+        A set of arcs that cuts the graph carries nothing in all. Any other does so only by
+        chance, with probability 2^-64.
         """
         hanging = np.flatnonzero(self.arc >= 0)
         flow = np.random.default_rng(0).integers(-(2**63), 2**63, len(self.ends))
@@ -84,6 +82,15 @@ class Forest:
         while (above != self.size).any():
             leaving, above = leaving + sum_by(above, leaving, self.size + 1), above[above]
         flow[self.arc[hanging]] = leaving[hanging] * self.sign[hanging]
+        return flow
+
+    def series(self) -> tuple[Ints, Ints]:
+        """Each arc's series class, and its direction (1 or -1) along that class.
+
+        Arcs are in series when every loop through one passes through the other, so that they
+        carry the same flow. A bridge carries none, and has class -1.
+        """
+        flow = self.flows()
         classes = np.unique(np.append(np.abs(flow), 0), return_inverse=True)[1]
         return classes[:-1] - 1, np.where(flow < 0, -1, 1)
 

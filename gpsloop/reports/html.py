@@ -82,7 +82,7 @@ def correction_html(
         for c in result.corrections[:MOST_ROWS]
     ]
     header = ["Arc", "From-to", "Change", "Observed m", "Offset m", "± sigma m", "Corrected m"]
-    labels = [network.label(correction.edit.index) for correction in result.corrections]
+    labels = [network.label(correction.edit.index) for correction in result.fitted]
     return _render(
         "Correction",
         result.before,

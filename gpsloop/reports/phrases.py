@@ -150,7 +150,7 @@ def blind_spots(result: CheckResult, most: int) -> list[str]:
 
     def named(indices: Ints) -> str:
         labels = [f"{k + 1} ({network.label(k)})" for k in indices[:most].tolist()]
-        return listing(labels + [""] * (len(indices) - most), most)
+        return listing(labels, most, total=len(indices))
 
     if len(unchecked := np.flatnonzero(figures.status == "unchecked")):
         arcs = count(len(unchecked), "arc")

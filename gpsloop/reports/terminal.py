@@ -118,7 +118,7 @@ def correction_page(result: CorrectionResult, top: Top) -> Page:
             page.say(phrases.evidence(correction.evidence), "  ")
     page.more(len(shown), len(result.corrections), "corrections")
     _objective(page, result)
-    if any(correction.edit.kind == "fitted" for correction in result.corrections):
+    if result.fitted:
         page.gap()
         page.say(
             "A fitted arc now just agrees with the others, so it checks nothing. To leave it out "
@@ -153,7 +153,6 @@ def _objective(page: Page, result: CorrectionResult) -> None:
             page.say(formula, " " * len(lead), rest=" " * (len(lead) + 4))
     if result.error_functions:
         names = [
-            f"{v} is added to arc {c.number}"
-            for v, c in zip("xy", result.corrections, strict=False)
+            f"{v} is added to arc {c.number}" for v, c in zip("xy", result.fitted, strict=False)
         ]
         page.say(f"where {' and '.join(names)}.", "  ")
