@@ -38,7 +38,8 @@ def gather_cases(state: Explanation, rivals: Iterable[Rival]) -> list[Case]:
         mistake: _alone_or_in_series(state, mistake) for mistake in state.row_of_mistake
     }
     for occupation, rows in blind_occupations(state).items():
-        for mistake in state.mistake_of_row[rows].tolist():
+        # Of three or more that disagree, a set-up would clear just one, and no telling which.
+        for mistake in state.mistake_of_row[rows].tolist() if len(rows) < 3 else []:
             offered[mistake].append(frozenset([problem.rows + occupation]))
     for rival in rivals:
         if rival.dropped <= offered.keys() and rival.added.isdisjoint(offered):

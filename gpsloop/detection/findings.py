@@ -141,7 +141,8 @@ class Narrator:
             rename = self._unused_name(name)
             story = (
                 f"One name is used for two marks. {which} is {_size(shift)} from where its other "
-                f"arcs put it. The repair calls this mark {rename}."
+                f"arcs put it. The repair calls this mark {rename}; check in the field book "
+                "which should keep the name."
             )
         else:
             arcs, cause = (
