@@ -18,11 +18,16 @@ from gpsloop.settings import Settings
 widths = st.integers(1, 3)
 
 
-def compare_with_dense(rng, size, ends, width):
+def compare_with_dense(rng, size, ends, width, by_update=False):
     vectors = rng.normal(0, 0.01, (len(ends), width))
     covariances = random_covariances(rng, len(ends), width)
     kept = reconnect(size, ends, rng.random(len(ends)) < 0.8, rng.random(len(ends)))
-    fit = Fit(Design(size, ends, vectors), covariances, kept)
+    design = Design(size, ends, vectors)
+    other = reconnect(size, ends, kept ^ (rng.random(len(ends)) < 0.1), rng.random(len(ends)))
+    fit = Fit(
+        design, covariances, kept, Fit(design, covariances, other).basis if by_update else None
+    )
+    assert fit.deviance() == approx(Fit(design, covariances, kept).deviance(), abs=1e-6)
     residuals, adjusted, squares = dense_adjustment(size, ends, vectors, covariances, kept)
 
     assert fit.residuals == approx(residuals, abs=1e-9)
@@ -35,10 +40,11 @@ def compare_with_dense(rng, size, ends, width):
     return fit
 
 
+@pytest.mark.parametrize("by_update", [False, True])
 @given(seeds, widths)
-def test_selected_inverse_equals_a_dense_inverse(seed, width):
+def test_selected_inverse_equals_a_dense_inverse(by_update, seed, width):
     rng = np.random.default_rng(seed)
-    compare_with_dense(rng, *random_multigraph(rng, 90, 200), width)
+    compare_with_dense(rng, *random_multigraph(rng, 90, 200), width, by_update)
 
 
 @pytest.mark.parametrize("shape", [sim.mesh, sim.radial, sim.traverse, sim.islands, sim.grid])

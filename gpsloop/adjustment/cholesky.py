@@ -7,6 +7,8 @@ much as the factor.
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -38,7 +40,8 @@ class Pattern:
         ]
 
         # Blocks are listed as all the diagonal ones, then all the pairs.
-        blocks = plan.position[np.concatenate([np.arange(size).repeat(2).reshape(-1, 2), pairs])]
+        self.places: Ints = np.concatenate([np.arange(size).repeat(2).reshape(-1, 2), pairs])
+        blocks = plan.position[self.places]
         early, late = blocks.min(axis=1), blocks.max(axis=1)
         front = self.front_of[early]
         keys = np.repeat(np.arange(fronts), spans) * size + np.concatenate(members)
@@ -95,22 +98,26 @@ class Factor:
         return -2 * float(np.log(pivots).sum())
 
     def solve(self, loads: Floats) -> Floats:
-        """N^-1 loads, with one row a station."""
+        """N^-1 loads, of shape (stations, axes) or (stations, axes, cases)."""
         pattern = self.pattern
         placed = np.empty_like(loads)
         placed[pattern.position] = loads
-        x = placed.ravel()
+        x = placed.reshape(-1, *loads.shape[2:])
         owns = map(slice, pattern.starts, pattern.starts[1:])
         fronts = list(zip(owns, pattern.borders, self._inverses, self._couplings, strict=True))
         for own, border, inverse, coupling in fronts:
             x[own] = inverse @ x[own]
-            x[border] -= x[own] @ coupling
+            x[border] -= coupling.T @ x[own]
         for own, border, inverse, coupling in reversed(fronts):
-            x[own] = (x[own] - coupling @ x[border]) @ inverse
+            x[own] = inverse.T @ (x[own] - coupling @ x[border])
         return x.reshape(loads.shape)[pattern.position]
 
     def selected_inverse(self) -> Floats:
         """The blocks of N^-1 where N has blocks, listed as the matrix was."""
+        return self._selected_inverse
+
+    @cached_property
+    def _selected_inverse(self) -> Floats:
         pattern = self.pattern
         entries = np.empty(len(pattern.slots))
         ancestors: list[tuple[int, Floats]] = []

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from gpsloop.adjustment import blocks
 from gpsloop.adjustment.cholesky import Factor, Pattern
+from gpsloop.adjustment.update import UpdatedFactor
 from gpsloop.arrays import Floats, Ints, Mask, sum_by
 from gpsloop.graph.forest import Forest, differences
 
 UNTESTABLE = 1e-8  # a redundancy below this is rounding error
+MOST_UPDATES = 12  # arcs; for more, a new factor is quicker
+SAFE_RATIO = 100  # of a residual's variance to its arc's; beyond it, an update loses digits
 LARGE_STEP = 10.0  # metres; a solution that moves further is refined once
 
 
@@ -34,20 +38,36 @@ class Design:
         return sums
 
 
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The factored normal equations of the `kept` arcs."""
+
+    kept: Mask
+    factor: Factor
+    datum_log_determinant: float
+
+
 class Fit:
     """The adjustment of the kept arcs. The others are predicted from it.
 
     An arc's `offset` and `test` mean the same whether it is kept or not: they compare it with
-    the adjustment of all the other kept arcs.
+    the adjustment of all the other kept arcs. The `basis` of a fit with the same design and
+    covariances spares a factorisation.
     """
 
-    def __init__(self, design: Design, covariances: Floats, kept: Mask) -> None:
+    def __init__(
+        self, design: Design, covariances: Floats, kept: Mask, basis: Basis | None = None
+    ) -> None:
         self.design, self.covariances, self.kept = design, covariances, kept
         self.weights: Floats = blocks.inverse(covariances) * kept[:, None, None]
         self.forest = Forest(design.size, design.ends[kept])
         part_count = int(self.forest.part.max()) + 1
         self.dof = design.width * (int(kept.sum()) - design.size + part_count)
-        self.factor = Factor(design.pattern, self._normal_matrix())
+        self.basis = basis or self._factored()
+        self.factor: Factor | UpdatedFactor = self.basis.factor
+        if len(changed := np.flatnonzero(kept != self.basis.kept)):
+            signed = covariances[changed] * np.where(kept[changed], 1, -1)[:, None, None]
+            self.factor = UpdatedFactor(self.basis.factor, design.ends[changed], signed)
 
         self.coordinates = self.forest.coordinates(design.vectors[kept])
         for _ in range(2):
@@ -60,7 +80,7 @@ class Fit:
         self.weighted_residuals = blocks.times(self.weights, self.residuals)
         self.sum_of_squares = float(np.vdot(self.residuals, self.weighted_residuals))
 
-    def _normal_matrix(self) -> Floats:
+    def _factored(self) -> Basis:
         design = self.design
         diagonal = design.at_stations(self.weights)
         # Hold the best-tied station of each part with one more observation. It is not
@@ -70,8 +90,9 @@ class Fit:
         held = order[np.unique(self.forest.part[order], return_index=True)[1]]
         holding = np.where(strength[held] > 0, strength[held], 1.0)
         diagonal[held] += holding[:, None, None] * np.eye(design.width)
-        self._datum_log_determinant = design.width * float(np.log(holding).sum())
-        return np.concatenate([diagonal, -sum_by(design.pair, self.weights, design.pair_count)])
+        matrix = np.concatenate([diagonal, -sum_by(design.pair, self.weights, design.pair_count)])
+        held_volume = design.width * float(np.log(holding).sum())
+        return Basis(self.kept, Factor(design.pattern, matrix), held_volume)
 
     @cached_property
     def residual_covariances(self) -> Floats:
@@ -104,6 +125,15 @@ class Fit:
         values = blocks.dot(self.residuals, blocks.times(self._residual_weights, self.residuals))
         return np.maximum(values, 0)
 
+    def basis_for(self, kept: Mask) -> Basis | None:
+        """This fit's basis, if a few safe updates lead from it to `kept`."""
+        if (kept != self.basis.kept).sum() > MOST_UPDATES:
+            return None
+        changed = np.flatnonzero(kept != self.kept)
+        spread = blocks.mean_variance(self.residual_covariances[changed])
+        ratios = spread / blocks.mean_variance(self.covariances[changed])
+        return self.basis if ((ratios > 1 / SAFE_RATIO) & (ratios < SAFE_RATIO)).all() else None
+
     def offsets(self, arcs: Ints) -> tuple[Floats, Floats]:
         """What to add to each arc to make it agree with the others, and its covariance."""
         kept, covariances = self.kept[arcs, None, None], self.covariances[arcs]
@@ -123,5 +153,5 @@ class Fit:
     def deviance(self) -> float:
         """-2 log likelihood of the kept arcs with the coordinates integrated out."""
         spread = np.log(blocks.determinant(self.covariances[self.kept])).sum()
-        volume = self.factor.log_determinant() - self._datum_log_determinant
+        volume = self.factor.log_determinant() - self.basis.datum_log_determinant
         return float(self.sum_of_squares + spread + volume + self.dof * np.log(2 * np.pi))

@@ -77,7 +77,7 @@ class Challenger:
         return [rival for rival in found if rival.added and rival.dropped]
 
     def _forget_near_changes(self, state: Explanation) -> None:
-        last, self._last = self._last, replace(state)  # a copy without the fit
+        last, self._last = self._last, replace(state, basis=None)  # without its factor
         if last is None or not 0.9 < state.scale / last.scale < 1.1:
             self._tried = {}
             return

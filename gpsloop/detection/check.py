@@ -88,7 +88,7 @@ def run_check(network: Network, settings: Settings, control: Control | None) -> 
 
     part_count = int(parts(stations, ends).max()) + 1
     after = _totals(state)
-    everything = replace(state, kept=np.ones_like(state.kept), setups=())
+    everything = state.followed_by(np.ones_like(state.kept), (), state.scale)
     before = _totals(everything) if state.mistake_count else after
     is_bad = outcome.is_overwhelmed or _is_inflated(state)
     verdict, summary = _verdict(findings, before, figures.status.tolist())

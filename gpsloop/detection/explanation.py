@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gpsloop.adjustment import blocks
-from gpsloop.adjustment.fit import Design, Fit
+from gpsloop.adjustment.fit import Basis, Design, Fit
 from gpsloop.adjustment.observations import Observations
 from gpsloop.arrays import Groups, Ints, Mask
 from gpsloop.detection.occupations import Occupations
@@ -94,13 +94,16 @@ class Explanation:
     kept: Mask
     setups: tuple[int, ...]
     scale: float
+    basis: Basis | None = None  # of an explanation that differs in a few rows only
 
     @cached_property
     def fit(self) -> Fit:
         ties = len(self.setups)
         covariances = self.problem.observations.covariances(self.scale)
         covariances = np.pad(covariances, ((0, ties), (0, 0), (0, 0)))
-        return Fit(self.problem.design(self.setups), covariances, np.pad(self.kept, (0, ties)))
+        return Fit(
+            self.problem.design(self.setups), covariances, np.pad(self.kept, (0, ties)), self.basis
+        )
 
     @cached_property
     def mistake_of_row(self) -> Ints:
@@ -200,6 +203,12 @@ class Explanation:
         surprise = SCALE_PRIOR_DOF * (np.log(excess) + 1 / excess - 1)
         blunders = (prices + observations.width * np.log(2 * np.pi)).sum()
         return float(fit.deviance() + blunders + surprise)
+
+    def followed_by(self, kept: Mask, setups: tuple[int, ...], scale: float) -> Explanation:
+        """Another explanation, which shares this one's factor where it can."""
+        is_alike = (setups, scale) == (self.setups, self.scale)
+        basis = self.fit.basis_for(np.pad(kept, (0, len(setups)))) if is_alike else None
+        return Explanation(self.problem, kept, setups, scale, basis)
 
     def toggled(self, mistakes: set[int]) -> Explanation:
         """With each of these mistakes added if it was absent, and dropped if it was held."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 import copy
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from gpsloop.adjustment import blocks
 from gpsloop.arrays import Floats, Mask
@@ -49,9 +50,9 @@ class Patch:
         self._members = np.abs(signs)
 
         kept = fit.kept[rows, None, None]
-        loads = _block_diagonal(np.where(kept, fit.weights[rows], np.eye(width)))
+        loads = block_diag(*np.where(kept, fit.weights[rows], np.eye(width)))
         adjusted = fit.joint_covariance(fit.design.ends[rows]).reshape(loads.shape)
-        own = _block_diagonal(np.where(kept, fit.weights[rows], -fit.covariances[rows]))
+        own = block_diag(*np.where(kept, fit.weights[rows], -fit.covariances[rows]))
         matrix = own - loads @ adjusted @ loads
         # A new set-up is the signed sum of its kept arcs, and shifts its other arcs directly.
         signs[:, : len(rows)] = 0
@@ -127,10 +128,3 @@ class Patch:
         squares = self._added_squares - np.clip(self._added_squares, -slack, slack)
         offsets = self.scores.reshape(-1, self.width)[self.held] / np.sqrt(self.noise)
         return float(squares / self.noise + self._log_volume + self.threshold.price(offsets).sum())
-
-
-def _block_diagonal(stack: Floats) -> Floats:
-    count, width, _ = stack.shape
-    matrix = np.zeros((count, width, count, width))
-    matrix[np.arange(count), :, np.arange(count)] = stack
-    return matrix.reshape(count * width, count * width)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -60,7 +60,7 @@ def _all_noise(state: Explanation) -> Explanation:
     """Every row kept, with a scale large enough to cover them."""
     observations, state = state.problem.observations, _all_kept(state)
     variance = observations.typical_variance(state.scale) * state.fit.sum_of_squares / state.fit.dof
-    return replace(state, scale=rounded_scale(observations.scale_for(variance)))
+    return state.followed_by(state.kept, (), rounded_scale(observations.scale_for(variance)))
 
 
 def _improved(state: Explanation) -> Outcome:
@@ -79,15 +79,14 @@ def _improved(state: Explanation) -> Outcome:
 def _reconnected(state: Explanation) -> Explanation:
     """Changes that are each sound may, together, cut a part of the network off."""
     if not _all_kept(state, state.setups).is_connected():
-        return _reconnected(replace(state, setups=state.setups[:-1]))
+        return _reconnected(Explanation(state.problem, state.kept, state.setups[:-1], state.scale))
     rows, design = state.problem.rows, state.problem.design(state.setups)
-    return replace(
-        state, kept=reconnect(design.size, design.ends[:rows], state.kept, np.zeros(rows))
-    )
+    kept = reconnect(design.size, design.ends[:rows], state.kept, np.zeros(rows))
+    return Explanation(state.problem, kept, state.setups, state.scale)
 
 
 def _all_kept(state: Explanation, setups: tuple[int, ...] = ()) -> Explanation:
-    return replace(state, kept=np.ones_like(state.kept), setups=setups)
+    return Explanation(state.problem, np.ones_like(state.kept), setups, state.scale)
 
 
 def _with_base_setups(state: Explanation) -> Explanation:

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import itertools
 import logging
-from dataclasses import replace
 
 import numpy as np
 
@@ -30,7 +29,7 @@ def settle(state: Explanation) -> Explanation:
     problem = state.problem
     returns = np.zeros(problem.rows + len(problem.occupations), int)
     is_clean = False
-    state = replace(state, kept=problem.canonical(state.kept))
+    state = Explanation(problem, problem.canonical(state.kept), state.setups, state.scale)
     for turn in itertools.count():
         log.info("Adjusting, with %d set aside", state.mistake_count)
         fit = state.fit
@@ -43,9 +42,10 @@ def settle(state: Explanation) -> Explanation:
         returning = ~fit.kept & ~failing & (returns[state.mistake_of_row] < MOST_RETURNS) & is_free
         returns[state.mistake_of_row[returning]] += 1
         scale = _refitted(state, leaving, returning) if is_clean and is_free else state.scale
+        scale = state.scale if _is_close(state, scale) else scale
         following = _moved(state, leaving, returning, scale)
         is_same = following.setups == state.setups and (following.kept == state.kept).all()
-        if (is_same and _is_close(state, scale)) or (turn >= 6 and is_overwhelmed(state)):
+        if (is_same and scale == state.scale) or (turn >= 6 and is_overwhelmed(state)):
             break
         del fit  # a factor is large, and the next one is about to be made
         state = following
@@ -102,7 +102,7 @@ def _moved(state: Explanation, leaving: Mask, returning: Mask, scale: float) -> 
             setups.append(occupation)
         elif not is_sound:
             kept[members] = False  # a set-up that explains one arc is that arc's blunder
-    return Explanation(problem, problem.canonical(kept), tuple(setups), scale)
+    return state.followed_by(problem.canonical(kept), tuple(setups), scale)
 
 
 def _refitted(state: Explanation, leaving: Mask, returning: Mask) -> float:
