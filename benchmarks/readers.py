@@ -1,0 +1,39 @@
+"""Seconds to read a large network in each format: `python benchmarks/readers.py 10000 100000`."""
+
+import gc
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import simulation as sim
+
+import gpsloop
+
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+from vendor_files import READABLE
+
+KINDS = ["csv", "json", "dna", "starnet", "tdef", "leica", "dynaml", "gama g3"]
+
+
+def main():
+    gc.disable()  # as the command line does
+    print("| Baselines |", " | ".join(KINDS), "|\n|--:|" + "--:|" * len(KINDS))
+    for stations in map(int, sys.argv[1:]):
+        rng = np.random.default_rng(0)
+        survey = sim.observe(rng, sim.mesh(rng, stations))
+        rows = zip(survey.pairs, survey.vectors.round(4).tolist(), survey.stated, strict=True)
+        arcs = [(str(a), str(b), vector, covariance) for (a, b), vector, covariance in rows]
+        seconds = []
+        with tempfile.TemporaryDirectory() as folder:
+            for kind in KINDS:
+                (path := Path(folder, "survey")).write_text(READABLE[kind](arcs))
+                start = time.perf_counter()
+                gpsloop.read(path)
+                seconds.append(f"{time.perf_counter() - start:.1f}")
+        print(f"| {len(arcs):,} |", " | ".join(seconds), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()
