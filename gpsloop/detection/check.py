@@ -167,7 +167,8 @@ def _verdict(findings: list[Finding], before: Totals, statuses: list[str]) -> tu
         return "unchecked", "The network has no loop, so nothing could be checked."
     if findings:
         doubtful = sum(finding.is_ambiguous for finding in findings)
-        doubt = f"; {doubtful:,} cannot be pinned to one measurement" if doubtful else ""
+        which = "it" if len(findings) == 1 else f"{doubtful:,}"
+        doubt = f"; {which} cannot be pinned to one measurement" if doubtful else ""
         return "fail", f"Found {count(len(findings), 'gross error')}{doubt}."
     unchecked = statuses.count("unchecked")
     rest = f"; {count(unchecked, 'arc')} could not be checked" if unchecked else ""
