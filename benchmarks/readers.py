@@ -12,7 +12,7 @@ import simulation as sim
 import gpsloop
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
-from vendor_files import READABLE
+from vendor_files import READABLE, arcs_of
 
 KINDS = ["csv", "json", "dna", "starnet", "tdef", "leica", "dynaml", "gama g3"]
 
@@ -23,8 +23,8 @@ def main():
     for stations in map(int, sys.argv[1:]):
         rng = np.random.default_rng(0)
         survey = sim.observe(rng, sim.mesh(rng, stations))
-        rows = zip(survey.pairs, survey.vectors.round(4).tolist(), survey.stated, strict=True)
-        arcs = [(str(a), str(b), vector, covariance) for (a, b), vector, covariance in rows]
+        survey.vectors = survey.vectors.round(4)
+        arcs = arcs_of(survey, names=[str(k) for k in range(stations)])
         seconds = []
         with tempfile.TemporaryDirectory() as folder:
             for kind in KINDS:

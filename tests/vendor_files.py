@@ -16,9 +16,9 @@ def survey():
     return made
 
 
-def arcs_of(made):
+def arcs_of(made, names=NAMES):
     rows = zip(made.pairs, made.vectors.tolist(), made.stated, strict=True)
-    return [(NAMES[a], NAMES[b], vector, covariance) for (a, b), vector, covariance in rows]
+    return [(names[a], names[b], vector, covariance) for (a, b), vector, covariance in rows]
 
 
 def upper(covariance):
