@@ -16,8 +16,8 @@ from scipy.special import chdtri
 
 import gpsloop
 from gpsloop.adjustment.fit import Design, Fit
-from gpsloop.walks.deviations import rank_by_walks
-from gpsloop.walks.matrix import misfits
+from gpsloop.polynomial.deviations import rank_by_walks
+from gpsloop.polynomial.matrix import misfits
 
 ANY_SHAPE = (sim.mesh, sim.grid, sim.campaign, sim.radial)
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial import Delaunay, KDTree
 
 from gpsloop import Network
-from gpsloop.geodesy import earth_centred, local_frame
 from gpsloop.graph.forest import Forest
+from gpsloop.model.geodesy import earth_centred, local_frame
 
 ORIGIN = (46.8, 8.2)
 FRAME = local_frame(earth_centred(*ORIGIN))

@@ -6,29 +6,26 @@ The names in `__all__` are the public interface; every submodule is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gpsloop.errors import InputError
+from gpsloop.model.errors import InputError
+from gpsloop.model.version import VERSION
 
 if TYPE_CHECKING:
-    from gpsloop.correction import correct
-    from gpsloop.detection.check import check
+    from gpsloop.api.check import check
+    from gpsloop.api.correct import correct
+    from gpsloop.api.loops import loops
+    from gpsloop.api.walks import walks
     from gpsloop.formats.reading import read
     from gpsloop.formats.writing import write
-    from gpsloop.network import Network
+    from gpsloop.model.network import Network
 
-__version__ = "0.1.0"
-__all__ = ["InputError", "Network", "check", "correct", "read", "write"]
+__version__ = VERSION
+__all__ = ["InputError", "Network", "check", "correct", "loops", "read", "walks", "write"]
 
 # Loaded on first use, so that `gpsloop --help` does not wait for NumPy and SciPy.
-_HOMES = {
-    "Network": "network",
-    "check": "detection.check",
-    "correct": "correction",
-    "read": "formats.reading",
-    "write": "formats.writing",
-}
+_HOMES = {"Network": "model.network", "read": "formats.reading", "write": "formats.writing"}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module 'gpsloop' has no attribute {name!r}")
-    return getattr(import_module(f"gpsloop.{_HOMES[name]}"), name)
+    return getattr(import_module(f"gpsloop.{_HOMES.get(name, f'api.{name}')}"), name)

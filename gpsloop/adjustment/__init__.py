@@ -1,1 +1,1 @@
-"""Weighted least squares on a sparse network, with exact residual covariances."""
+"""Least squares: the noise model and its estimation, one fit, and its uncertainties."""

@@ -7,11 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from gpsloop.adjustment import blocks
-from gpsloop.adjustment.cholesky import Factor, Pattern
-from gpsloop.adjustment.update import UpdatedFactor
-from gpsloop.arrays import Floats, Ints, Mask, sum_by
 from gpsloop.graph.forest import Forest, differences
+from gpsloop.linalg import blocks
+from gpsloop.linalg.cholesky import Factor, Sparsity
+from gpsloop.linalg.ordering import WIDEST_FRONT, TooDense
+from gpsloop.linalg.update import UpdatedFactor
+from gpsloop.model.arrays import Floats, Ints, Mask, sum_by
+from gpsloop.model.errors import InputError
 
 UNTESTABLE = 1e-8  # a redundancy below this is rounding error
 MOST_UPDATES = 12  # arcs; for more, a new factor is quicker
@@ -27,7 +29,13 @@ class Design:
         self.width = vectors.shape[1]
         keys, self.pair = np.unique(ends.min(axis=1) * size + ends.max(axis=1), return_inverse=True)
         self.pair_count = len(keys)
-        self.pattern = Pattern(size, np.column_stack(np.divmod(keys, size)), self.width)
+        try:
+            self.sparsity = Sparsity(size, np.column_stack(np.divmod(keys, size)), self.width)
+        except TooDense:
+            raise InputError(
+                f"The network is too tangled to adjust: more than {WIDEST_FRONT:,} stations would "
+                "share one dense matrix. Check it region by region, and the long baselines apart."
+            ) from None
 
     def at_stations(self, values: Floats, start_sign: int = 1) -> Floats:
         """Add each arc's value to both its ends."""
@@ -92,7 +100,13 @@ class Fit:
         diagonal[held] += holding[:, None, None] * np.eye(design.width)
         matrix = np.concatenate([diagonal, -sum_by(design.pair, self.weights, design.pair_count)])
         held_volume = design.width * float(np.log(holding).sum())
-        return Basis(self.kept, Factor(design.pattern, matrix), held_volume)
+        try:
+            return Basis(self.kept, Factor(design.sparsity, matrix), held_volume)
+        except np.linalg.LinAlgError:
+            raise InputError(
+                "The stated sigmas differ by too many orders of magnitude to be adjusted "
+                "together. Check their units, or replace them with --sigma."
+            ) from None
 
     @cached_property
     def residual_covariances(self) -> Floats:

@@ -7,17 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from gpsloop.adjustment import blocks
 from gpsloop.adjustment.fit import Design
-from gpsloop.arrays import Floats, Ints, lengths
-from gpsloop.control import Control
-from gpsloop.errors import InputError
 from gpsloop.graph.forest import Forest
-from gpsloop.network import Network
-from gpsloop.orientation import Orientation, stated_covariances
-from gpsloop.settings import DEFAULT_FLOOR, DEFAULT_SIGMA, Settings
-from gpsloop.units import Allowance
-from gpsloop.wording import count, listing
+from gpsloop.linalg import blocks
+from gpsloop.model.arrays import Floats, Ints, lengths
+from gpsloop.model.control import Control
+from gpsloop.model.errors import InputError
+from gpsloop.model.network import Network
+from gpsloop.model.orientation import Orientation, stated_covariances
+from gpsloop.model.settings import DEFAULT_FLOOR, DEFAULT_SIGMA, Settings
+from gpsloop.model.text import listing
+from gpsloop.model.units import Allowance
 
 DATUM = "(control)"  # how a loop shows its step from one control mark to another
 SMALLEST_MODEL_SIGMA = 1e-6  # metres; a model of ppm alone gives a zero vector none
@@ -37,7 +37,6 @@ class Observations:
         self.arcs: Ints = np.flatnonzero(network.enabled)
         self.size, self.width = len(network.stations), len(network.axes)
         self.ends, self.vectors = network.ends[self.arcs], network.vectors[self.arcs]
-        self.notes: list[str] = []
         self.marks: list[int] = []  # the control file's row for each control observation
         self._weigh_arcs()
         if control:
@@ -45,14 +44,13 @@ class Observations:
 
     def _weigh_arcs(self) -> None:
         settings, identity = self.settings, np.eye(self.width)
-        stated, notes = stated_covariances(self.network, self.orientation)
+        stated = stated_covariances(self.network, self.orientation)
         stated = stated[self.arcs]
         from_file = ~np.isnan(stated[:, 0, 0]) & (settings.sigma is None)
         model = settings.sigma or DEFAULT_SIGMA
         stated[~from_file] = _variances(model, self.vectors[~from_file])[:, None, None] * identity
         self.sigma_source = str(model)
         if from_file.any():
-            self.notes += notes
             self.sigma_source = "file" if from_file.all() else f"file, else {model}"
         floors = np.where(from_file & (self.width == 3), DEFAULT_FLOOR, 0.0)
         floors = floors if settings.floor is None else np.full(len(floors), settings.floor)
@@ -76,14 +74,6 @@ class Observations:
                 f"station of the network ({listing(self.network.stations, most=4)}). "
                 "Use the same names in both."
             )
-        self.notes += control.notes
-        if unused := [name for name in control.names if name not in numbers]:
-            self.notes.append(
-                f"{control.file}: {count(len(unused), 'mark')} not in the network: "
-                f"{listing(unused)}."
-            )
-        if len(self.marks) == 1:
-            self.notes.append(f"{control.file}: one control mark alone checks nothing.")
         coordinates = control.coordinates[self.marks]
         covariances = control.covariances[self.marks]
         ties = [(self.size, numbers[control.names[row]]) for row in self.marks]
@@ -98,11 +88,6 @@ class Observations:
 
     def is_control(self, row: int) -> bool:
         return row >= len(self.arcs)
-
-    def describe(self, row: int) -> str:
-        if self.is_control(row):
-            return f"control mark {self.network.stations[self.ends[row, 1]]}"
-        return self.network.describe(int(self.arcs[row]))
 
     def station_names(self, stations: list[int]) -> tuple[str, ...]:
         names = self.network.stations

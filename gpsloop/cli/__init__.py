@@ -5,19 +5,19 @@ Commands import what they need inside their functions, so that `--help` loads no
 
 import click
 
-from gpsloop import __version__
 from gpsloop.cli.check import check
 from gpsloop.cli.convert import convert
 from gpsloop.cli.correct import correct
 from gpsloop.cli.loops import loops
 from gpsloop.cli.walks import walks
+from gpsloop.model.version import VERSION
 
 
 @click.group(
     commands=[check, correct, loops, walks, convert],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
 )
-@click.version_option(__version__, prog_name="gpsloop", message="%(prog)s %(version)s")
+@click.version_option(VERSION, prog_name="gpsloop", message="%(prog)s %(version)s")
 def main() -> None:
     """Find the wrong baseline in a GNSS control survey: which, by how much, and why.
 

@@ -8,10 +8,10 @@ import click
 
 from gpsloop.cli import options
 from gpsloop.cli.run import Run, runs
-from gpsloop.reports.page import Page
+from gpsloop.reports.terminal.page import Page
 
 if TYPE_CHECKING:
-    from gpsloop.detection.result import CheckResult
+    from gpsloop.api.check import CheckResult
 
 
 @click.command()
@@ -31,19 +31,19 @@ def check(run: Run) -> str:
     Example:
       gpsloop check survey.csv --origin 45.95,-66.64 --html report.html
     """
-    import gpsloop
+    from gpsloop.api.check import check
     from gpsloop.reports import data
 
-    result = gpsloop.check(run.read(), **run.pick(*options.WEIGHTING, "control", "exclude"))
+    result = check(run.read(), **run.pick(*options.WEIGHTING, "control", "exclude"))
     run.note(result.notes)
 
     def html(command: str) -> str:
-        from gpsloop.reports.html import check_html
+        from gpsloop.reports.html.pages import check_html
 
         return check_html(result, command)
 
     def page() -> Page:
-        from gpsloop.reports.terminal import check_page
+        from gpsloop.reports.terminal.findings import check_page
 
         page = check_page(result, run.top)
         if command := _next_command(run, result):

@@ -1,13 +1,11 @@
 from __future__ import annotations
 
-from dataclasses import replace
-
 import click
 
 from gpsloop.cli import options
 from gpsloop.cli.run import Run, runs
-from gpsloop.errors import InputError
-from gpsloop.wording import count
+from gpsloop.model.errors import InputError
+from gpsloop.model.text import count
 
 
 @click.command()
@@ -33,24 +31,15 @@ def convert(run: Run) -> str:
     Example:
       gpsloop convert survey.msr survey.stn -o survey.csv
     """
-    import numpy as np
-
+    from gpsloop.api.convert import plain
     from gpsloop.formats.writing import write
-    from gpsloop.orientation import Orientation, stated_covariances
-    from gpsloop.settings import Settings
 
     output = run["output"]
     if output.lower().endswith((".xlsx", ".xls", ".xml", ".msr")) and not run["output_format"]:
         raise InputError(
             f"{output}: convert writes only CSV and JSON. End the name in .csv or .json."
         )
-    network = run.read()
-    orientation = Orientation(network, Settings.parse(origin=run["origin"]).origin)
-    if orientation.is_known:  # the positions are not written, so they are used now
-        covariances, _ = stated_covariances(network, orientation)
-        network = replace(
-            network, covariances=covariances, local_factors=np.ones((len(network), 3))
-        )
+    network = plain(run.read(), run["origin"])
     chosen = run["output_format"] or ("json" if output.lower().endswith(".json") else "csv")
     with run.progress.paused():
         write(network, output, output_format=chosen, overwrite=run["overwrite"])

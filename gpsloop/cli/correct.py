@@ -6,8 +6,8 @@ import click
 
 from gpsloop.cli import options
 from gpsloop.cli.run import Run, runs
-from gpsloop.errors import InputError
-from gpsloop.reports.page import Page
+from gpsloop.model.errors import InputError
+from gpsloop.reports.terminal.page import Page
 
 
 @click.command()
@@ -58,7 +58,7 @@ def correct(run: Run) -> str:
       gpsloop correct survey.csv -o clean.csv
       gpsloop correct survey.csv --arcs 2-6,4-5 --method trace
     """
-    from gpsloop import correction
+    from gpsloop.api.correct import correct
     from gpsloop.formats.writing import choose_format, rewritable, write
     from gpsloop.reports import data
 
@@ -68,7 +68,7 @@ def correct(run: Run) -> str:
     # Asked now, so that a refusal comes before the work and not after.
     written_as = None if output is None else choose_format(network, output, run["output_format"])
     chosen = run.pick(*options.WEIGHTING, "control", "exclude", "remove", "method", "z", "r")
-    result = correction.correct(network, arcs=run["arcs"] or None, **chosen)
+    result = correct(network, arcs=run["arcs"] or None, **chosen)
     run.note(result.before.notes)
     if run["arcs"] and result.after.findings and not run["remove"]:
         run.note(["Other errors remain, and may have pulled these offsets. Name those arcs too."])
@@ -77,12 +77,12 @@ def correct(run: Run) -> str:
         run.note(["Excluded arcs stay enabled in the output; --arcs with --remove disables them."])
 
     def html(command: str) -> str:
-        from gpsloop.reports.html import correction_html
+        from gpsloop.reports.html.pages import correction_html
 
-        return correction_html(result, correction.error_functions_of(result), command)
+        return correction_html(result, result.functions_to_plot(), command)
 
     def page() -> Page:
-        from gpsloop.reports.terminal import correction_page
+        from gpsloop.reports.terminal.findings import correction_page
 
         page = correction_page(result, run.top)
         if output is None and result.corrections:

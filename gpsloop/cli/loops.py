@@ -4,7 +4,7 @@ import click
 
 from gpsloop.cli import options
 from gpsloop.cli.run import Run, runs
-from gpsloop.reports.page import Page
+from gpsloop.reports.terminal.page import Page
 
 
 @click.command()
@@ -38,23 +38,16 @@ def loops(run: Run) -> str:
     Example:
       gpsloop loops survey.csv --tolerance 20mm+10ppm --html loops.html
     """
-    from gpsloop.adjustment.observations import Observations
-    from gpsloop.detection.check import load_control
-    from gpsloop.loops import close_loops
+    from gpsloop.api.loops import loops
     from gpsloop.reports import data
-    from gpsloop.reports.terminal_loops import loops_page
-    from gpsloop.selection import select_arcs
-    from gpsloop.settings import Settings
+    from gpsloop.reports.terminal.loops import loops_page
 
-    settings, network = Settings.parse(**run.pick(*options.WEIGHTING)), run.read()
-    network = network.without(select_arcs(network, run["exclude"], "--exclude"))
-    observations = Observations(network, settings, load_control(run["control"], network))
-    through = run["through"] and [name.strip() for name in run["through"].split(",")]
-    report = close_loops(observations, through=through, **run.pick("legs", "tolerance"))
+    chosen = run.pick(*options.WEIGHTING, "control", "exclude", "legs", "through", "tolerance")
+    report = loops(run.read(), **chosen)
     run.note(report.notes)
 
     def html(command: str) -> str:
-        from gpsloop.reports.html import loops_html
+        from gpsloop.reports.html.pages import loops_html
 
         return loops_html(report, command)
 

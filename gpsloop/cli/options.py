@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import click
 
-from gpsloop.formats.registry import FORMATS
-from gpsloop.units import METRES
+from gpsloop.formats.text.registry import FORMATS
+from gpsloop.model.units import METRES
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 Decorator = Callable[[Any], Any]
@@ -45,6 +45,7 @@ reading = _together(
     click.option(
         "--encoding", metavar="NAME", help="Of a text file that is not Unicode, like cp1250."
     ),
+    click.option("--verbose", is_flag=True, help="If gpsloop itself fails, show the traceback."),
 )
 exclude = _together(
     click.option(

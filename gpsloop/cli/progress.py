@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from gpsloop.reports.page import printable
+from gpsloop.reports.terminal.page import printable
 
 if TYPE_CHECKING:
     from rich.progress import Progress as Display

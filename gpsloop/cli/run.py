@@ -9,6 +9,7 @@ import io
 import os
 import shlex
 import sys
+import traceback
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -16,11 +17,11 @@ import click
 
 from gpsloop.cli.options import READING, WEIGHTING
 from gpsloop.cli.progress import Progress
-from gpsloop.errors import InputError
-from gpsloop.reports.page import Page, Top, printable, wrapped
+from gpsloop.model.errors import InputError
+from gpsloop.reports.terminal.page import Page, Top, printable, wrapped
 
 if TYPE_CHECKING:
-    from gpsloop.network import Network
+    from gpsloop.model.network import Network
 
 EXIT_STATUS = {"pass": 0, "fail": 1, "unchecked": 3}
 BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
@@ -134,6 +135,8 @@ def runs(function: Callable[[Run], str]) -> Callable[..., None]:
             print("Interrupted.", file=sys.stderr)
             status = INTERRUPTED
         except Exception as problem:  # a traceback would exit with 1, which means "gross errors"
+            if options["verbose"] and not isinstance(problem, InputError):
+                traceback.print_exc()
             print(*_complaint(problem), sep="\n", file=sys.stderr)
             status = BAD_INPUT
         finally:
@@ -151,4 +154,7 @@ def _complaint(problem: Exception) -> list[str]:
         return ["Error: out of memory. Check the network in parts."]
     if isinstance(problem, OSError):
         return [f"Error: {problem.strerror or problem}."]
-    return [f"Error: gpsloop itself failed ({problem!r}). Please report this, with the input."]
+    return [
+        f"Error: gpsloop itself failed ({printable(repr(problem))}).",
+        "       Please report this, with the input and what --verbose shows.",
+    ]

@@ -36,16 +36,12 @@ def walks(run: Run) -> str:
     Example:
       gpsloop walks survey.csv --max-r 4 --spectrum --exclude 2-6
     """
+    from gpsloop.api.walks import walks
     from gpsloop.reports import data
-    from gpsloop.reports.terminal_walks import walks_page
-    from gpsloop.selection import select_arcs
-    from gpsloop.walks.figures import walk_figures
+    from gpsloop.reports.terminal.walks import walks_page
 
-    network = run.read()
-    network = network.without(select_arcs(network, run["exclude"], "--exclude"))
-    figures = walk_figures(
-        network, **run.pick("z", "max_r", "tolerance", "norm", "spectrum", "limit")
-    )
+    chosen = run.pick("z", "max_r", "tolerance", "norm", "spectrum", "limit", "exclude")
+    figures = walks(run.read(), **chosen)
     if not figures.loops:
         run.note(["The network has no loop, so these figures check nothing."])
     run.report(
@@ -53,5 +49,4 @@ def walks(run: Run) -> str:
         lambda: data.walks_document(figures),
         lambda: data.walks_columns(figures),
     )
-    is_exceeded = run["tolerance"] is not None and any(a.first_r for a in figures.axes.values())
-    return "unchecked" if not figures.loops else "fail" if is_exceeded else "pass"
+    return figures.verdict

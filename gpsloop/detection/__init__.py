@@ -1,1 +1,1 @@
-"""From residuals to findings: the search, its doubts, and the causes."""
+"""Which measurements are wrong, and why. Returns facts, never sentences."""

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpsloop.adjustment import blocks
-from gpsloop.arrays import Floats, Ints, Mask, Texts
-from gpsloop.detection.explanation import Explanation
-from gpsloop.detection.result import ArcFigures, Finding
+from gpsloop.detection.facts import ArcFigures, Mistake
+from gpsloop.detection.search.explanation import Explanation
 from gpsloop.graph.forest import Forest
+from gpsloop.linalg import blocks
+from gpsloop.model.arrays import Floats, Ints, Mask, Texts
 
 WEAK_REDUNDANCY = 0.1  # less than a tenth of an error shows in the arc's own residual
 
 
-def arc_figures(state: Explanation, findings: list[Finding], deviation: Floats) -> ArcFigures:
+def arc_figures(state: Explanation, findings: list[Mistake], deviation: Floats) -> ArcFigures:
     fit, observations = state.fit, state.problem.observations
     rows = np.arange(len(observations.arcs))
     status = _statuses(state, findings)
@@ -44,7 +44,7 @@ def weak_arcs(figures: ArcFigures) -> Ints:
     return weak[np.argsort(-figures.detectable[weak], kind="stable")] + 1
 
 
-def _statuses(state: Explanation, findings: list[Finding]) -> Texts:
+def _statuses(state: Explanation, findings: list[Mistake]) -> Texts:
     observations = state.problem.observations
     status = np.full(len(observations.network), "disabled", object)
     status[observations.arcs] = "ok"
@@ -59,7 +59,7 @@ def _statuses(state: Explanation, findings: list[Finding]) -> Texts:
     return status
 
 
-def _is_bridge(state: Explanation, findings: list[Finding]) -> Mask:
+def _is_bridge(state: Explanation, findings: list[Mistake]) -> Mask:
     """Arcs in no loop once the blunders are out. One that is repaired exactly still checks."""
     observations = state.problem.observations
     count = len(observations.arcs)

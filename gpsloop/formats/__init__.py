@@ -1,1 +1,1 @@
-"""Files in and out: one module a format, with decoding and column matching done once."""
+"""Files to networks and back."""

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 import orjson
 
-from gpsloop.formats.cells import protect
-from gpsloop.formats.columns import network_role
-from gpsloop.formats.json_network import SCHEMA
-from gpsloop.formats.table import MARKS, OTHER_MARK_HEADING
-from gpsloop.network import ENU, Network
+from gpsloop.formats.sourced import SourcedNetwork
+from gpsloop.formats.tables.columns import network_role
+from gpsloop.formats.tables.json_network import SCHEMA
+from gpsloop.formats.tables.table import MARKS, OTHER_MARK_HEADING
+from gpsloop.formats.text.cells import protect
+from gpsloop.model.network import ENU
 
 Columns = Mapping[str, Any]  # each a list or an array
 _BATCH = 5000
@@ -75,7 +76,7 @@ def _objects(columns: Columns) -> Iterator[bytes]:
         yield from map(template.__mod__, zip(*batch, strict=True))
 
 
-def network_lines(network: Network, output_format: str) -> Iterable[str]:
+def network_lines(network: SourcedNetwork, output_format: str) -> Iterable[str]:
     columns = _network_columns(network)
     if output_format == "csv":
         return csv_lines(columns)
@@ -84,7 +85,7 @@ def network_lines(network: Network, output_format: str) -> Iterable[str]:
     return json_lines({"schema": SCHEMA, "arcs": arcs})
 
 
-def _network_columns(network: Network) -> dict[str, list[Any]]:
+def _network_columns(network: SourcedNetwork) -> dict[str, list[Any]]:
     # A lone y or z would read back as a missing column.
     axes = network.axes if network.axes in (ENU, ENU[:2]) else "xyz"[: len(network.axes)]
     names = np.array(network.stations, object)[network.ends]

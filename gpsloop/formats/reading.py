@@ -12,12 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from gpsloop.arrays import Texts
-from gpsloop.errors import InputError
-from gpsloop.formats.source import ReadOptions, load
-from gpsloop.network import Network, number_stations
-from gpsloop.units import METRES, metres_in
-from gpsloop.wording import count, distance, listing
+from gpsloop.formats.sourced import SourcedNetwork
+from gpsloop.formats.text.source import ReadOptions, load
+from gpsloop.model.arrays import Texts
+from gpsloop.model.errors import InputError
+from gpsloop.model.network import Network, number_stations
+from gpsloop.model.text import count, distance, listing
+from gpsloop.model.units import METRES, metres_in
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +35,16 @@ def read(
     """Read one network from one or more files; `-` is standard input.
 
     The format is told from the content. What was guessed or skipped is in the network's `notes`.
+
+    Args:
+        paths: The files. Several make one network.
+        input_format: A name such as "csv" or "dna", instead of telling it from the content.
+        encoding: Of a text file that is not Unicode, like "cp1250".
+        columns: A table's columns in order, like "from,to,dx,dy,dz"; "-" skips one.
+        units: Of the columns whose heading gives none, like "ft".
+
+    >>> read("sample_networks/six-points.csv")
+    <Network: 6 stations, 9 arcs, axes x>
     """
     if not paths:
         raise InputError("Name at least one file to read.")
@@ -41,7 +52,7 @@ def read(
         raise InputError(f"--units takes one of {', '.join(METRES)}, not {units!r}.")
     headings = columns.split(",") if isinstance(columns, str) else columns
     options = ReadOptions(input_format, encoding, tuple(headings) if headings else None, units)
-    networks: list[Network] = []
+    networks: list[SourcedNetwork] = []
     for path in paths:
         log.info("Reading %s", path)
         source = load(path, options)
@@ -51,13 +62,13 @@ def read(
         notes = (*source.notes, *network.notes)
         if not len(network):
             notes += (f"{source.name} has no vectors; {len(network.positions):,} positions read.",)
-        networks.append(replace(network, sources=(source,), notes=notes))
+        networks.append(replace(SourcedNetwork.of(network), sources=(source,), notes=notes))
     network = _merged(_with_rtklib_joined(networks))
     sessions = _sessions_from_times(network)
     return replace(network, sessions=sessions, notes=(*network.notes, *_warnings(network)))
 
 
-def _with_rtklib_joined(networks: list[Network]) -> list[Network]:
+def _with_rtklib_joined(networks: list[SourcedNetwork]) -> list[SourcedNetwork]:
     unnamed = [network for network in networks if network.sources[0].format.name == "rtklib"]
     if len(unnamed) < 2:
         return networks
@@ -65,7 +76,7 @@ def _with_rtklib_joined(networks: list[Network]) -> list[Network]:
     return [next(joined) if network in unnamed else network for network in networks]
 
 
-def _merged(networks: list[Network]) -> Network:
+def _merged(networks: list[SourcedNetwork]) -> SourcedNetwork:
     filled = [network for network in networks if len(network)]
     if not filled:
         source = networks[0].sources[0]
@@ -94,7 +105,7 @@ def _merged(networks: list[Network]) -> Network:
         name: np.concatenate([n.columns.get(name, np.full(len(n), "", object)) for n in filled])
         for name in dict.fromkeys(name for network in filled for name in network.columns)
     }
-    return Network(
+    return SourcedNetwork(
         **arrays,
         stations=stations,
         axes=first.axes,

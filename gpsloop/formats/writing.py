@@ -8,10 +8,11 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from gpsloop.errors import InputError
 from gpsloop.formats.export import network_lines
-from gpsloop.formats.source import Source
-from gpsloop.network import Network
+from gpsloop.formats.sourced import SourcedNetwork
+from gpsloop.formats.text.source import Source
+from gpsloop.model.errors import InputError
+from gpsloop.model.network import Network
 
 OUTPUT_FORMATS = ("same", "csv", "json")
 _PLAIN_SUFFIXES = {".csv": "csv", ".json": "json"}
@@ -26,10 +27,19 @@ def write(
 ) -> None:
     """Write a network; `-` is standard output.
 
-    `output_format` is "same" (the input with only the corrected records changed), "csv" or
-    "json". By default it is "same", unless the name ends in .csv or .json and the input is
-    something else.
+    Args:
+        network: As `read`, `correct` or `Network.from_arrays` gave it.
+        path: The file. It may not be one that the network was read from.
+        output_format: "same" (the input with only the corrected records changed), "csv" or
+            "json". By default it is "same", unless the name ends in .csv or .json and the input
+            is something else.
+        overwrite: Replace the file if it exists.
+
+    >>> write(Network.from_arrays("A", "B", [1.5]), "line.csv")
+    >>> Path("line.csv").read_text().split()
+    ['from,to,dx', 'A,B,1.5']
     """
+    network = SourcedNetwork.of(network)
     chosen = choose_format(network, path, output_format)
     require_writable(path, [source.path for source in network.sources], overwrite=overwrite)
     if chosen != "same":
@@ -42,7 +52,7 @@ def write(
 def rewritable(network: Network) -> Source | None:
     """The one file that holds all the arcs, if its format can be written back."""
     names = set(network.files.tolist())
-    sources = [source for source in network.sources if source.name in names]
+    sources = [source for source in SourcedNetwork.of(network).sources if source.name in names]
     return (
         sources[0] if len(sources) == 1 and hasattr(sources[0].format.module, "rewrite") else None
     )
@@ -51,6 +61,7 @@ def rewritable(network: Network) -> Source | None:
 def choose_format(network: Network, path: str | os.PathLike[str], asked: str | None) -> str:
     if asked not in (None, *OUTPUT_FORMATS):
         raise InputError(f"--output-format takes one of {', '.join(OUTPUT_FORMATS)}.")
+    network = SourcedNetwork.of(network)
     source, suffix = rewritable(network), Path(path).suffix.lower()
     if asked in ("csv", "json"):
         return asked

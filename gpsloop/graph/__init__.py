@@ -1,1 +1,1 @@
-"""The network as a graph: spanning forests, short closed walks, loops and paths."""
+"""The network as a graph: spanning forests, arcs in series, short walks and loops."""

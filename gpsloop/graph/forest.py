@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from gpsloop.arrays import Floats, Ints, Mask, Numbers, sum_by
+from gpsloop.model.arrays import Floats, Ints, Mask, Numbers, sum_by
 
 
 def adjacency(size: int, ends: Ints, values: Numbers | None = None) -> Any:

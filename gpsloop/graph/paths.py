@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpsloop.arrays import Floats, Groups, Ints, Mask
+from gpsloop.model.arrays import Floats, Groups, Ints, Mask
 
 Route = tuple[list[int], list[int]]  # stations, and the arc that leaves each for the next
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpsloop.arrays import Ints, find_sorted, ranges
+from gpsloop.model.arrays import Ints, find_sorted, ranges
 
 BATCH = 500_000  # wedges handled at once
 

@@ -1,1 +1,1 @@
-"""Results as text, JSON, CSV and HTML. Nothing here analyses a network."""
+"""Results laid out as text, JSON, CSV or a page. Nothing is computed here."""

@@ -8,18 +8,30 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpsloop.arrays import Numbers
-from gpsloop.detection.result import CheckResult, Finding
+from gpsloop.api.check import CheckResult, Finding
 from gpsloop.formats.export import Rows
-from gpsloop.network import Network
-from gpsloop.reports.phrases import correction_summary, ranked
+from gpsloop.model.arrays import Numbers, ranked
+from gpsloop.model.network import Network
 
 if TYPE_CHECKING:
-    from gpsloop.correction import CorrectionResult
-    from gpsloop.loops import LoopReport
-    from gpsloop.walks.figures import AxisFigures, WalkFigures
+    from gpsloop.api.correct import CorrectionResult
+    from gpsloop.api.loops import LoopReport
+    from gpsloop.polynomial.figures import AxisFigures, WalkFigures
 
 SCHEMA = 1
+FINDING_KEYS = (
+    "arcs",
+    "cause",
+    "offset",
+    "sigma",
+    "explanation",
+    "alternatives",
+    "control_alternatives",
+    "station",
+    "session",
+    "local",
+    "advice",
+)
 
 Document = dict[str, Any]
 Columns = dict[str, Any]
@@ -69,7 +81,7 @@ def _arc_columns(result: CheckResult) -> Columns:
 
 
 def _finding(finding: Finding) -> Document:
-    entry = {key: value for key, value in vars(finding).items() if key != "edits"}
+    entry = {key: getattr(finding, key) for key in FINDING_KEYS}
     entry["evidence"] = finding.evidence and vars(finding.evidence)
     return entry
 
@@ -157,7 +169,7 @@ def correction_document(result: CorrectionResult) -> Document:
         "schema": SCHEMA,
         "method": result.method,
         "verdict": result.verdict,
-        "summary": correction_summary(result),
+        "summary": result.summary,
         "network": _network(result.after),
         "adjustment": _adjustment(result.before, result.after),
         "corrections": Rows(_correction_columns(result)),

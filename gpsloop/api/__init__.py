@@ -1,0 +1,1 @@
+"""One function a command, and its result: the only code that joins files, analysis and words."""

@@ -1,0 +1,82 @@
+"""`gpsloop.check`, and its result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from gpsloop.api.inputs import ControlFile, facts_of, load_control, without
+from gpsloop.detection.assessment import assess
+from gpsloop.detection.facts import Assessment, Mistake
+from gpsloop.model.geodesy import Origin
+from gpsloop.model.network import Network
+from gpsloop.model.selection import ArcNames
+from gpsloop.model.settings import Settings
+from gpsloop.wording import findings, verdicts
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding(Mistake):
+    """One mistake, with its sentences."""
+
+    explanation: str
+    advice: str | None  # what would settle the alternatives
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CheckResult(Assessment):
+    findings: tuple[Finding, ...]
+    summary: str
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<CheckResult: {self.summary}>"
+
+
+def check(
+    network: Network,
+    *,
+    sigma: str | float | None = None,
+    scale: str | float = "auto",
+    floor: str | float | None = None,
+    alpha: float = 0.01,
+    origin: Origin | None = None,
+    control: ControlFile | None = None,
+    exclude: ArcNames = (),
+) -> CheckResult:
+    """Say which arcs are grossly wrong, by how much, and why.
+
+    Args:
+        network: From `read` or `Network.from_arrays`.
+        sigma: The standard deviation of each component, like "5mm+1ppm", instead of the file's.
+            A bare number is metres.
+        scale: "auto" fits the noise to the survey. A number multiplies the sigmas, and nothing
+            is fitted.
+        floor: The constant part of the noise, like "3mm".
+        alpha: The chance of any false finding in the whole network.
+        origin: Latitude and longitude in degrees, to tell east, north and up.
+        control: A file of known coordinates.
+        exclude: Arcs to leave out, by number or by ends, like [7, "2-6"].
+
+    >>> network = Network.from_arrays("AAABBC", "BCDCDD", [10, 25, 45, 15, 35.3, 20])
+    >>> finding = check(network).findings[0]
+    >>> finding.arcs, round(finding.offset[0], 3)
+    ((5,), -0.3)
+    """
+    settings = Settings.parse(sigma=sigma, scale=scale, floor=floor, alpha=alpha, origin=origin)
+    result = worded(assess(without(network, exclude), settings, load_control(control, network)))
+    if result.z == 2:
+        return result
+    return replace(result, notes=(*result.notes, verdicts.z_note(result.z)))
+
+
+def worded(facts: Assessment) -> CheckResult:
+    told = tuple(
+        Finding(
+            **facts_of(mistake),
+            explanation=findings.explanation(facts, mistake),
+            advice=findings.advice(mistake.remedy),
+        )
+        for mistake in facts.findings
+    )
+    summary, notes = verdicts.summary(facts), tuple(verdicts.notes(facts))
+    return CheckResult(**facts_of(facts, findings=told), summary=summary, notes=notes)

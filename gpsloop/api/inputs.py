@@ -1,0 +1,31 @@
+"""What every command does with its keywords before the analysis."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import fields
+from typing import Any
+
+from gpsloop.model.control import Control
+from gpsloop.model.edits import AnyNetwork
+from gpsloop.model.network import Network
+from gpsloop.model.selection import ArcNames, select_arcs
+
+ControlFile = Control | str | os.PathLike[str]
+
+
+def without(network: AnyNetwork, exclude: ArcNames) -> AnyNetwork:
+    return network.without(select_arcs(network, exclude, "--exclude"))
+
+
+def load_control(control: ControlFile | None, network: Network) -> Control | None:
+    if control is None or isinstance(control, Control):
+        return control
+    from gpsloop.formats.tables.control import read_control
+
+    return read_control(control, network.axes)
+
+
+def facts_of(value: Any, **changes: Any) -> dict[str, Any]:
+    """The fields of a dataclass, for a result that adds words to them."""
+    return {field.name: getattr(value, field.name) for field in fields(value)} | changes

@@ -1,0 +1,68 @@
+"""`gpsloop.loops`, and its result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gpsloop.adjustment.observations import Observations
+from gpsloop.api.check import CheckResult, worded
+from gpsloop.api.inputs import ControlFile, facts_of, load_control, without
+from gpsloop.deliverables.closures import Closures, close_loops
+from gpsloop.model.geodesy import Origin
+from gpsloop.model.network import Network
+from gpsloop.model.selection import ArcNames
+from gpsloop.model.settings import Settings
+from gpsloop.wording import loops as wording
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LoopReport(Closures):
+    check: CheckResult
+    summary: str
+    rule: str  # how the tolerance was set
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<LoopReport: {self.summary}>"
+
+
+def loops(
+    network: Network,
+    *,
+    legs: int = 3,
+    through: str | Sequence[str] | None = None,
+    tolerance: str | None = None,
+    sigma: str | float | None = None,
+    scale: str | float = "auto",
+    floor: str | float | None = None,
+    alpha: float = 0.01,
+    origin: Origin | None = None,
+    control: ControlFile | None = None,
+    exclude: ArcNames = (),
+) -> LoopReport:
+    """List the loops, how far each misses, and whether that is allowed.
+
+    The other keywords are those of `check`.
+
+    Args:
+        network: From `read` or `Network.from_arrays`.
+        legs: All loops of up to this many arcs are listed, and one through every other arc.
+        through: Only the loop through these stations, in order, like "A,B,C".
+        tolerance: The misclosure allowed, like "20mm+10ppm". By default it is statistical.
+
+    >>> report = loops(Network.from_arrays("ABC", "BCA", [10, 15, -24.95]), tolerance="30mm")
+    >>> report.stations, report.misclosure.tolist(), report.verdict
+    ([('A', 'B', 'C')], [[0.05]], 'fail')
+    """
+    settings = Settings.parse(sigma=sigma, scale=scale, floor=floor, alpha=alpha, origin=origin)
+    if isinstance(through, str):
+        through = [name.strip() for name in through.split(",")]
+    observations = Observations(without(network, exclude), settings, load_control(control, network))
+    facts = close_loops(observations, legs=legs, through=through, tolerance=tolerance)
+    return LoopReport(
+        **facts_of(facts, check=worded(facts.check)),
+        summary=wording.summary(facts),
+        rule=wording.rule(facts),
+        notes=tuple(wording.notes(facts)),
+    )

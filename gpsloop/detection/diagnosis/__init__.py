@@ -1,0 +1,1 @@
+"""For each mistake that the search holds: its cause, repair and alternatives."""

@@ -1,0 +1,1 @@
+"""Which observations are wrong: the most probable explanation, and its rivals."""

@@ -1,0 +1,29 @@
+"""A network that remembers its files and its corrections, so that it can be written back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+from gpsloop.formats.text.source import Source
+from gpsloop.model.edits import Edit, edited
+from gpsloop.model.network import Network
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SourcedNetwork(Network):
+    sources: tuple[Source, ...] = ()
+    edits: tuple[Edit, ...] = ()  # since the sources were read
+
+    @classmethod
+    def of(cls, network: Network) -> SourcedNetwork:
+        if isinstance(network, cls):
+            return network
+        return cls(**{field.name: getattr(network, field.name) for field in fields(network)})
+
+    def corrected(self, edits: Sequence[Edit]) -> SourcedNetwork:
+        """An arc that is edited again keeps its first record as the observed one."""
+        history = {edit.index: edit for edit in self.edits}
+        for edit in edits:
+            history[edit.index] = replace(edit, old=history.get(edit.index, edit).old)
+        return replace(edited(self, edits), edits=tuple(history[k] for k in sorted(history)))

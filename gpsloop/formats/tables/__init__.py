@@ -1,0 +1,1 @@
+"""Rows and columns: delimited text, workbooks and JSON, for networks and control."""

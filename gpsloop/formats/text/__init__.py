@@ -1,0 +1,1 @@
+"""Bytes to text and back, the format of a file, and numbers as people type them."""

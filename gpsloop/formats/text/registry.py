@@ -1,0 +1,75 @@
+"""The table of input formats. Each module has `read`, and `rewrite` if it can write back."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    title: str
+    module_name: str
+    signature: str  # a pattern that the head of such a file matches
+
+    @property
+    def module(self) -> ModuleType:
+        return import_module(f"gpsloop.formats.{self.module_name}")
+
+
+def _xml(root: str) -> str:
+    return rf"\A\s*<(?s:.*?)(?<=<)(?:[\w.-]+:)?(?:{root})[\s>/]"
+
+
+# The first that matches wins, and a plain table is what is left.
+FORMATS = {
+    entry.name: entry
+    for entry in [
+        Format("dynaml", "DynaML", "vendors.dynaml", _xml("DnaXmlFormat")),
+        Format("gvx", "GVX", "vendors.gvx", _xml("GVX")),
+        Format("gama", "GNU Gama", "vendors.gama", _xml("gama-local|gama-xml|gnu-gama-data")),
+        Format("tdef", "Trimble TDEF", "vendors.tdef", r"^\[(?:General|GPS)\][ \t]*$"),
+        Format(
+            "json",
+            "JSON",
+            "tables.json_network",
+            r"\A(?:\s*(?://|```).*\n)?\s*(?:\{|\[\s*(?:[\[\]{]|\Z))",
+        ),
+        Format(
+            "dna",
+            "DynAdjust DNA",
+            "vendors.dna",
+            r"\A\s*!#=DNA|^[GX][ *]\S.*\n(?:[ *]{32}.*\d.*\n){2}",
+        ),
+        Format("leica", "Leica SKI ASCII", "vendors.leica", r"^@(?:%Unit|%Coordinate type|\+)"),
+        Format(
+            "rtklib",
+            "RTKLIB",
+            "vendors.rtklib",
+            r"^% *(?:program +:|ref pos +:|\(?(?:GPST|UTC|JST)\b)",
+        ),
+        Format(
+            "starnet",
+            "STAR*NET",
+            "vendors.starnet",
+            r"(?i)^[ \t]*(?:\.GPS\b|G0 +'|G1[ \t].*\n\s*G2[ \t]|G1 +\S*\w-\w)",
+        ),
+        Format(
+            "gfile",
+            "NGS G-file",
+            "vendors.gfile",
+            r"^[CF][ \d]{8}[ \d.+-]{47}|^[ \d]{6}\*(?:10|80)\*",
+        ),
+        Format("xlsx", "an Excel workbook", "tables.workbook", r"(?!)"),  # told by its bytes
+        Format("csv", "a table", "tables.delimited", ""),
+    ]
+}
+HEAD = 200_000  # characters that are searched
+
+
+def detect(text: str) -> Format:
+    head = text[:HEAD].replace("\r\n", "\n").replace("\r", "\n")
+    return next(f for f in FORMATS.values() if re.search(f.signature, head, re.MULTILINE))

@@ -1,0 +1,127 @@
+"""Collects the vectors of a record-based format into a network."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+
+import numpy as np
+
+from gpsloop.formats.text.cells import plain_number
+from gpsloop.formats.text.source import Source
+from gpsloop.model.arrays import Floats
+from gpsloop.model.errors import Problems
+from gpsloop.model.geodesy import is_on_earth
+from gpsloop.model.network import Network, assemble
+from gpsloop.model.text import listing, quoted
+
+CROSS_CORRELATIONS = "correlations between vectors"
+_UNSTATED = (np.nan,) * 6
+_SQUARE = [0, 1, 2, 1, 3, 4, 2, 4, 5]
+
+
+class BadRecord(Exception):
+    """One record cannot be read. The others still are, so that all faults are listed at once."""
+
+
+def number(text: str | None, what: str) -> float:
+    if (value := plain_number(text or "")) is None:
+        found = f"is {quoted(text.strip())}" if text and text.strip() else "is missing"
+        raise BadRecord(f"{what} {found}. Give a number.")
+    return value
+
+
+def numbers(texts: Sequence[str], names: str) -> list[float]:
+    """One number for each word of `names`."""
+    return [number(texts[at] if at < len(texts) else None, n) for at, n in enumerate(names.split())]
+
+
+def from_correlations(sigmas: Sequence[float], correlations: Sequence[float]) -> list[float]:
+    """XX XY XZ YY YZ ZZ from sigmas and the correlations XY XZ YZ. Bad sigmas stay negative."""
+    (x, y, z), (xy, xz, yz) = sigmas, correlations
+    return [x * abs(x), xy * x * y, xz * x * z, y * abs(y), yz * y * z, z * abs(z)]
+
+
+def timestamp(*parts: str | float) -> str:
+    """Year, month, day, hour, minute and second as ISO 8601; empty if they are no time."""
+    try:
+        year, month, day, *clock = (int(float(part)) for part in parts)
+        return datetime(year, month, day, *clock[:3]).isoformat()  # type: ignore[arg-type]
+    except (ValueError, OverflowError):
+        return ""
+
+
+class Builder:
+    def __init__(self, source: Source) -> None:
+        self.source, self.problems = source, Problems(source.name)
+        self.skipped: Counter[str] = Counter()
+        self.notes: list[str] = []
+        self._positions: dict[str, Floats] = {}
+        self._arcs: list[tuple[int, str, str, str, bool, bool]] = []
+        self._numbers: list[tuple[float, ...]] = []
+        self._columns: list[dict[str, str]] = []
+
+    @contextmanager
+    def record(self, line: int) -> Iterator[None]:
+        try:
+            yield
+        except BadRecord as problem:
+            self.problems.add(line, str(problem))
+
+    def __len__(self) -> int:
+        return len(self._arcs)
+
+    def add(
+        self,
+        line: int,
+        start: str,
+        end: str,
+        vector: Sequence[float],
+        covariance: Sequence[float] = _UNSTATED,
+        *,
+        session: str = "",
+        enabled: bool = True,
+        fitted: bool = False,
+        factors: Sequence[float] = (1.0, 1.0, 1.0),
+        **columns: str,
+    ) -> None:
+        """`covariance` is XX XY XZ YY YZ ZZ, and `factors` scale east, north and up variances."""
+        self._arcs.append((line, start.strip(), end.strip(), session, enabled, fitted))
+        self._numbers.append((*vector, *covariance, *factors))
+        self._columns.append(columns)
+
+    def locate(self, name: str, position: Sequence[float] | Floats) -> None:
+        if is_on_earth(point := np.array(position)):
+            self._positions[name.strip()] = point
+
+    def note(self, text: str) -> None:
+        if (note := f"{self.source.name}: {text}") not in self.notes:
+            self.notes.append(note)
+
+    def network(self, width: int = 3) -> Network:
+        """With `width` 1, only the first component and its variance are used."""
+        if self.skipped:
+            kinds = [f"{kind} ({times:,})" for kind, times in self.skipped.items()]
+            self.note(f"skipped {listing(kinds, most=12)}.")
+        lines, starts, ends, sessions, enabled, fitted = (
+            zip(*self._arcs, strict=True) if self._arcs else [()] * 6
+        )
+        table = np.array(self._numbers, float).reshape(-1, 12)
+        names = dict.fromkeys(name for row in self._columns for name, text in row.items() if text)
+        return assemble(
+            self.problems,
+            starts,
+            ends,
+            table[:, :width].copy(),
+            covariances=table[:, 3:9][:, _SQUARE].reshape(-1, 3, 3)[:, :width, :width].copy(),
+            enabled=np.array(enabled, bool),
+            sessions=sessions,
+            lines=lines,
+            fitted=np.array(fitted, bool),
+            local_factors=table[:, 9:].copy(),
+            columns={n: np.array([row.get(n, "") for row in self._columns], object) for n in names},
+            positions=self._positions,
+            notes=tuple(self.notes),
+        )

@@ -1,0 +1,200 @@
+"""DynAdjust DNA: measurement files (G and X records) and station files, in fixed columns."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from gpsloop.formats.sourced import SourcedNetwork
+from gpsloop.formats.text.cells import number_like
+from gpsloop.formats.text.source import MARK, LineEditor, Source, mark
+from gpsloop.formats.vendors import dynadjust
+from gpsloop.formats.vendors.builder import CROSS_CORRELATIONS, BadRecord, Builder, number
+from gpsloop.model.errors import InputError
+from gpsloop.model.network import Network
+
+
+def _fields(*edges: int) -> list[slice]:
+    """Fields from the first column of each, counted from 1, and the column after the last."""
+    return list(map(slice, (edge - 1 for edge in edges), (edge - 1 for edge in edges[1:])))
+
+
+@dataclass(frozen=True)
+class _Columns:
+    names: list[slice]  # from, to, cluster size
+    scales: list[slice]
+    labels: list[slice]  # frame, epoch
+    values: list[slice]  # component, then up to three covariance terms
+
+
+_WIDE_NAMES = _fields(3, 23, 43, 63)
+_VERSIONS = {
+    "3.01": _Columns(
+        _WIDE_NAMES,
+        _fields(63, 73, 83, 93, 103),
+        _fields(103, 123, 143),
+        _fields(63, 83, 103, 123, 143),
+    ),
+    "3.00": _Columns(
+        _WIDE_NAMES,
+        _fields(63, 70, 77, 84, 91),
+        _fields(91, 105, 119),
+        _fields(63, 77, 91, 105, 119),
+    ),
+    "1.00": _Columns(
+        _fields(3, 13, 23, 33),
+        _fields(33, 47, 58, 69, 80),
+        _fields(80, 90, 100),
+        _fields(33, 47, 58, 69, 80),
+    ),
+}
+
+
+@dataclass
+class _Record:
+    line: int
+    head: str
+    body: list[tuple[int, str]] = field(default_factory=list)
+    lead: _Record | None = None  # the first record of its cluster
+
+
+def _columns(source: Source, lines: list[str]) -> _Columns:
+    head = next(line for line in lines if line.strip()).lstrip()
+    if not head.startswith("!#=DNA"):
+        is_wide = any(
+            line[62:].strip() and not line[:62].strip(" *") and line[80:] for line in lines[:200]
+        )
+        return _VERSIONS["3.01" if is_wide else "1.00"]
+    version = "".join(head[6:].split()[:1])
+    if version not in _VERSIONS:
+        raise InputError.at(
+            source.name, 1, f"DNA version {version!r} is not known. Export 3.01, or DynaML."
+        )
+    return _VERSIONS[version]
+
+
+def _records(lines: list[str], columns: _Columns) -> Iterator[_Record]:
+    record, lead = None, None
+    for at, line in enumerate(lines, 1):
+        if not line.strip() or line[0] in "*!":
+            continue
+        if line[0] == " " and record:
+            record.body.append((at, line))
+            continue
+        if record:
+            yield record
+        record = _Record(at, line)
+        is_member = line[0] in "Xx" and lead and not line[columns.names[2]].strip()
+        record.lead = lead if is_member else record
+        lead = record.lead if line[0] in "Xx" else None
+    if record:
+        yield record
+
+
+def read(source: Source) -> Network:
+    lines, builder = source.lines(), Builder(source)
+    if "STN" in lines[0][6:20] and lines[0].startswith("!#=DNA"):
+        for line in lines[1:]:
+            if not line.startswith("*"):
+                dynadjust.locate(
+                    builder, line[:20], line[24:27], line[27:87].replace("-", " -").split()
+                )
+        return builder.network()
+    columns = _columns(source, lines)
+    fitted = {line.partition("now ")[2] for line in lines if line.startswith(f"* {MARK} fitted")}
+    members: dict[int, list[_Record]] = {}
+    for record in _records(lines, columns):
+        if record.head[0] not in "GXgx":
+            builder.skipped[dynadjust.kind_of(record.head[0].upper())] += 1
+            continue
+        with builder.record(record.line):
+            _add_vector(builder, record, columns, fitted)
+        if record.head[0] in "Xx" and record.lead:
+            members.setdefault(record.lead.line, []).append(record)
+    for cluster in members.values():
+        if (total := cluster[0].head[columns.names[2]].strip()) != str(len(cluster)):
+            builder.problems.add(
+                cluster[0].line,
+                f"the cluster should have {total or '?'} vectors, and has {len(cluster)}. "
+                "Is the file cut short?",
+            )
+    return builder.network()
+
+
+def _add_vector(builder: Builder, record: _Record, columns: _Columns, fitted: set[str]) -> None:
+    lead, is_cluster = record.lead or record, record.head[0] in "Xx"
+    if len(record.body) < 3 or (len(record.body) > 3 and not is_cluster):
+        raise BadRecord(f"the vector has {len(record.body)} lines of values. Give it three.")
+    rows = [line for _, line in record.body[:3]]
+    for at, row in enumerate(rows):
+        # Fields touch, so a line shifted by one blank would still read, with a cut exponent.
+        last = columns.values[1 + at]
+        after, is_cut = row[last.stop : last.stop + 1], re.search(r"[eE][+-]?\d?$", row[last])
+        if after.strip() and (at < 2 or is_cut):
+            raise BadRecord(f"line {record.body[at][0]} runs past column {last.stop}. Realign it.")
+    vector = [
+        number(row[columns.values[0]], f"d{axis}") for row, axis in zip(rows, "XYZ", strict=True)
+    ]
+    whole, factors = dynadjust.scales([lead.head[at] for at in columns.scales])
+    terms = [
+        whole * number(rows[j][columns.values[1 + i]], f"covariance {'XYZ'[i]}{'XYZ'[j]}")
+        for i in range(3)
+        for j in range(i, 3)
+    ]
+    if len(record.body) > 3:
+        builder.skipped[CROSS_CORRELATIONS] += len(record.body) // 3 - 1
+    start, end = (record.head[at].strip() for at in columns.names[:2])
+    builder.add(
+        record.line,
+        start,
+        end,
+        vector,
+        terms,
+        session=f"{Path(builder.source.name).name}:{lead.line}" if is_cluster else "",
+        enabled="*" not in (record.head[1:2], lead.head[1:2]),
+        fitted=bool(fitted) and " ".join(row[columns.values[0]].strip() for row in rows) in fitted,
+        factors=factors,
+        frame=lead.head[columns.labels[0]].strip(),
+        epoch=lead.head[columns.labels[1]].strip(),
+    )
+
+
+def rewrite(source: Source, network: SourcedNetwork) -> str:
+    lines = source.lines()
+    columns, editor = _columns(source, lines), LineEditor(source.text)
+    by_line = {record.line: record for record in _records(lines, columns)}
+    comments: dict[int, list[str]] = {}
+    for edit in network.edits:
+        record = by_line[network.lines[edit.index]]
+        lead = record.lead or record
+        if not edit.new.enabled:
+            if lead.head[0] in "Xx" and lead.head[columns.names[2]].strip() != "1":
+                raise dynadjust.cannot_remove(source, record.line)
+            editor.put(record.line, slice(1, 2), "*")
+        for at, name in zip(columns.names[:2], (edit.new.start, edit.new.end), strict=True):
+            if name != record.head[at].strip():
+                editor.put(record.line, at, _fitting(source, record, name, at, "<"))
+        at, written = columns.values[0], []
+        for (line, text), old, new in zip(
+            record.body, edit.old.vector, edit.new.vector, strict=False
+        ):
+            if new != old:
+                value = number_like(round(new, 5 if at.stop - at.start > 14 else 4), text[at])
+                editor.put(line, at, _fitting(source, record, value, at, ">"))
+            written.append(editor[line][at].strip())
+        # A comment may not stand inside a cluster, so it says which vector it is about.
+        comments.setdefault(lead.line, []).append(f"* {mark(edit)}; now {' '.join(written)}")
+    for line, texts in comments.items():
+        editor[line] = editor.newline.join([*texts, editor[line]])
+    return str(editor)
+
+
+def _fitting(source: Source, record: _Record, text: str, at: slice, side: str) -> str:
+    width = at.stop - at.start
+    if len(text) > width:
+        raise InputError.at(
+            source.name, record.line, f"{text} does not fit in {width} columns. Write CSV instead."
+        )
+    return f"{text:{side}{width}}"

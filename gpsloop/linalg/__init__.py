@@ -1,0 +1,1 @@
+"""Sparse block matrices: ordering, factor and selected inverse. Knows nothing of surveys."""

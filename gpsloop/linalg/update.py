@@ -1,0 +1,50 @@
+"""The factor of a network in which a few arcs have come or gone, without factoring again."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from gpsloop.linalg.cholesky import Factor
+from gpsloop.model.arrays import Floats, Ints
+
+BATCH = 8192  # blocks updated at once
+
+
+class UpdatedFactor:
+    """(N + A' C^-1 A)^-1 = N^-1 - Z K^-1 Z', with Z = N^-1 A' and K = C + A Z (Woodbury).
+
+    An arc that goes has a negative covariance C.
+    """
+
+    def __init__(self, base: Factor, ends: Ints, covariances: Floats) -> None:
+        self._base = base
+        count, width, _ = covariances.shape
+        loads = np.zeros((base.sparsity.size, width, count, width))
+        for side, sign in ((0, -1), (1, 1)):
+            loads[ends[:, side], :, np.arange(count)] = sign * np.eye(width)
+        self._responses = base.solve(loads.reshape(len(loads), width, -1))  # Z
+        across = self._responses[ends[:, 1]] - self._responses[ends[:, 0]]
+        core = across.reshape(count * width, -1) + block_diag(*covariances)
+        self._core_inverse = np.linalg.inv(core)
+        self._log_gain = np.linalg.slogdet(core)[1] - np.linalg.slogdet(covariances)[1].sum()
+
+    def log_determinant(self) -> float:
+        return self._base.log_determinant() + float(self._log_gain)
+
+    def solve(self, loads: Floats) -> Floats:
+        pull = self._core_inverse @ np.tensordot(loads, self._responses, 2)
+        solved: Floats = self._base.solve(loads) - self._responses @ pull
+        return solved
+
+    def selected_inverse(self) -> Floats:
+        blocks, places = self._base.selected_inverse().copy(), self._base.sparsity.places
+        for start in range(0, len(blocks), BATCH):
+            rows, columns = self._responses[places[start : start + BATCH].T]
+            blocks[start : start + BATCH] -= rows @ self._core_inverse @ columns.transpose(0, 2, 1)
+        return blocks
+
+    def inverse_among(self, stations: Ints) -> Floats:
+        responses = self._responses[stations].reshape(-1, len(self._core_inverse))
+        change: Floats = responses @ self._core_inverse @ responses.T
+        return self._base.inverse_among(stations) - change

@@ -1,0 +1,1 @@
+"""Plain values: networks, control, settings, units, geodesy and errors. No file text."""

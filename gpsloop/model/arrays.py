@@ -1,0 +1,68 @@
+"""Array types, and the few index idioms that the whole package shares."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+Texts = NDArray[np.object_]
+Numbers = NDArray[Any]  # real or complex
+
+
+def ranges(starts: Ints, counts: Ints) -> Ints:
+    """The ranges `start .. start + count`, one after another.
+
+    >>> ranges(np.array([5, 0]), np.array([2, 3])).tolist()
+    [5, 6, 0, 1, 2]
+    """
+    before = np.cumsum(counts) - counts
+    joined: Ints = np.repeat(starts - before, counts) + np.arange(counts.sum())
+    return joined
+
+
+def sum_by(groups: Ints, values: Numbers, count: int) -> Numbers:
+    """Add up the rows of `values` that share a group number."""
+    if values.ndim > 1:
+        columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
+        sums = np.stack([sum_by(groups, column, count) for column in columns], axis=1)
+        return sums.reshape(count, *values.shape[1:])
+    totals = np.zeros(count, values.dtype)
+    np.add.at(totals, groups, values)
+    return totals
+
+
+def find_sorted(table: Ints, keys: Ints) -> Ints:
+    """Where each key stands in the sorted `table`, or -1."""
+    if not len(table):
+        return np.full(len(keys), -1)
+    at = np.minimum(np.searchsorted(table, keys), len(table) - 1)
+    return np.where(table[at] == keys, at, -1)
+
+
+def lengths(vectors: Floats) -> Floats:
+    """Euclidean length along the last axis."""
+    norms: Floats = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+    return norms
+
+
+class Groups:
+    """The positions in `labels` that hold each label, from 0 to `count - 1`."""
+
+    def __init__(self, labels: Ints, count: int) -> None:
+        self.order: Ints = np.argsort(labels, kind="stable")
+        self.sizes: Ints = np.bincount(labels, minlength=count)
+        self.starts: Ints = np.cumsum(self.sizes) - self.sizes
+
+    def __getitem__(self, label: int) -> Ints:
+        start = self.starts[label]
+        return self.order[start : start + self.sizes[label]]
+
+
+def ranked(deviations: Floats) -> Ints:
+    """Largest first, and those without a value last."""
+    return np.argsort(-np.nan_to_num(deviations, nan=-1.0), kind="stable")

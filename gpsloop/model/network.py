@@ -1,0 +1,232 @@
+"""Stations and arcs as arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpsloop.model.arrays import Floats, Ints, Mask, Texts
+from gpsloop.model.errors import InputError, Problems, place
+
+XYZ = ("x", "y", "z")
+ENU = ("e", "n", "u")
+LARGEST_COMPONENT = 1e10  # metres; far beyond any slip, and safe to square and weight
+VARIANCE_RANGE = (1e-20, 1e12)  # square metres
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """Measured vectors between named stations. Every array has one row an arc, in input order.
+
+    Build one with `gpsloop.read` or `Network.from_arrays`.
+    """
+
+    stations: tuple[str, ...]
+    ends: Ints  # (arcs, 2): from and to, as positions in `stations`
+    vectors: Floats  # (arcs, axes): to minus from, in metres
+    covariances: Floats  # (arcs, axes, axes); NaN where the input states none
+    axes: tuple[str, ...]
+    enabled: Mask
+    sessions: Texts  # "" where unknown
+    files: Texts
+    lines: Ints
+    fitted: Mask  # an earlier correction made the arc agree, so it is no evidence
+    local_factors: Floats  # (arcs, 3): multiply the east, north and up variances
+    columns: Mapping[str, Texts] = field(default_factory=dict)  # carried along, not used
+    positions: Mapping[str, Floats] = field(default_factory=dict)  # rough and Earth-centred
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    @classmethod
+    def from_arrays(
+        cls,
+        starts: Iterable[object],
+        ends: Iterable[object],
+        vectors: ArrayLike,
+        *,
+        sigmas: ArrayLike | None = None,
+        covariances: ArrayLike | None = None,
+        sessions: Iterable[object] | None = None,
+        enabled: ArrayLike | None = None,
+    ) -> Network:
+        """A network from station names and vectors in metres, one row an arc.
+
+        Args:
+            starts, ends: The names of each arc's from and to stations.
+            vectors: To minus from: one to three numbers an arc.
+            sigmas: One for all, one an axis, one an arc, or one for each number.
+            covariances: Instead of `sigmas`: one matrix for all, or one an arc.
+            sessions: Each arc's observing session.
+            enabled: False for an arc that is to be left out.
+
+        >>> Network.from_arrays("ABC", "BCA", [1.0, 2.0, -3.0], sigmas=0.002)
+        <Network: 3 stations, 3 arcs, axes x>
+        """
+        names = [str(name) for name in starts], [str(name) for name in ends]
+        size = len(names[0])
+        labels = None if sessions is None else [str(session) for session in sessions]
+        try:
+            values = np.array(vectors, float)
+            values = values[:, None] if values.ndim == 1 else values
+            rows, width = values.shape
+            if not (0 < size == rows == len(names[1]) == len(labels or names[0]) and 0 < width < 4):
+                raise ValueError("the lengths differ")
+            if sigmas is not None:
+                if covariances is not None:
+                    raise ValueError("both sigmas and covariances are given")
+                spread = np.array(sigmas, float)
+                spread = spread[:, None] if spread.shape == (size,) else spread
+                spread = np.broadcast_to(spread, values.shape)
+                covariances = (spread * np.abs(spread))[:, :, None] * np.eye(width)
+            blocks = None
+            if covariances is not None:
+                blocks = np.broadcast_to(np.array(covariances, float), (size, width, width)).copy()
+            flags = None if enabled is None else np.array(enabled, bool).reshape(size)
+        except (ValueError, TypeError) as problem:
+            raise InputError(
+                f"Give one from name, to name and vector of 1 to 3 numbers an arc ({problem})."
+            ) from None
+        return assemble(
+            Problems("arrays"), *names, values, covariances=blocks, sessions=labels, enabled=flags
+        )
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    def __repr__(self) -> str:
+        axes = " ".join(self.axes)
+        return f"<Network: {len(self.stations)} stations, {len(self)} arcs, axes {axes}>"
+
+    @cached_property
+    def station_numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.stations)}
+
+    def names(self, index: int) -> tuple[str, str]:
+        start, end = self.ends[index].tolist()
+        return self.stations[start], self.stations[end]
+
+    def label(self, index: int) -> str:
+        return "-".join(self.names(index))
+
+    def describe(self, index: int) -> str:
+        return f"arc {index + 1} ({self.label(index)})"
+
+    def place(self, index: int) -> str:
+        return place(self.files[index], self.lines[index])
+
+    def without(self, indices: Sequence[int]) -> Self:
+        """The same network with some arcs disabled."""
+        enabled = self.enabled.copy()
+        enabled[list(indices)] = False
+        return replace(self, enabled=enabled)
+
+
+def number_stations(names: list[str]) -> tuple[tuple[str, ...], Ints]:
+    """Stations in order of appearance, and the arcs' ends, from names listed from, to, from, to."""
+    stations = tuple(dict.fromkeys(names))
+    number = dict(zip(stations, range(len(stations)), strict=True))
+    return stations, np.fromiter(map(number.__getitem__, names), np.intp, len(names)).reshape(-1, 2)
+
+
+def assemble(
+    problems: Problems,
+    starts: Sequence[str],
+    ends: Sequence[str],
+    vectors: Floats,
+    *,
+    covariances: Floats | None = None,
+    axes: tuple[str, ...] | None = None,
+    enabled: Mask | None = None,
+    sessions: Sequence[str] | None = None,
+    lines: Sequence[int] | None = None,
+    fitted: Mask | None = None,
+    local_factors: Floats | None = None,
+    **others: Any,
+) -> Network:
+    """Validate what a reader found, and report its problems together with the reader's own."""
+    size, width = vectors.shape
+    names = [""] * (2 * size)
+    names[0::2], names[1::2] = starts, ends
+    stations, numbers = number_stations(names)
+    network = Network(
+        stations=stations,
+        ends=numbers,
+        vectors=vectors,
+        covariances=np.full((size, width, width), np.nan) if covariances is None else covariances,
+        axes=axes or XYZ[:width],
+        enabled=np.ones(size, bool) if enabled is None else enabled,
+        sessions=np.full(size, "", object) if sessions is None else np.array(sessions, object),
+        files=np.array([problems.file], object).repeat(size),
+        lines=np.arange(1, size + 1) if lines is None else np.array(lines, np.intp),
+        fitted=np.zeros(size, bool) if fitted is None else fitted,
+        local_factors=np.ones((size, 3)) if local_factors is None else local_factors,
+        **others,
+    )
+    for bad, message in _faults(network):
+        for line in network.lines[bad].tolist():
+            problems.add(line, message)
+    problems.raise_any()
+    return network
+
+
+def _faults(network: Network) -> Iterable[tuple[Any, str]]:
+    ends, covariances = network.ends, network.covariances
+    if "" in network.stations:
+        unnamed = (ends == network.stations.index("")).any(axis=1)
+        yield unnamed, "a station name is empty. Give both ends of the arc."
+    yield ends[:, 0] == ends[:, 1], "the arc runs from a station to itself. Correct one name."
+    yield (
+        ~(np.abs(network.vectors) < LARGEST_COMPONENT).all(axis=1),
+        f"a component is not a number below {LARGEST_COMPONENT:g} m. Correct it.",
+    )
+    yield (
+        ~((network.local_factors > 1e-12) & (network.local_factors < 1e12)).all(axis=1),
+        "a scale factor is zero, negative or absurd. Give a positive one.",
+    )
+    stated = ~np.isnan(covariances).all(axis=(1, 2)) & network.enabled
+    variances = np.einsum("kii->ki", covariances)
+    yield (
+        stated & np.isnan(covariances).any(axis=(1, 2)),
+        "some sigmas or covariances are missing. Give all of them, or none.",
+    )
+    yield (
+        stated & (variances <= 0).any(axis=1),
+        "a sigma or variance is zero or negative. Give a positive one, or none.",
+    )
+    low, high = VARIANCE_RANGE
+    yield (
+        stated & ((variances < low) | (variances > high)).any(axis=1),
+        f"a variance is outside {low:g} to {high:g} square metres. Check its unit.",
+    )
+    yield (
+        stated & ~_positive_definite(covariances),
+        "the covariance is not positive definite. Check the order and signs of its terms; "
+        "correlations lie between -1 and 1.",
+    )
+
+
+def _positive_definite(covariances: Floats) -> Mask:
+    """Sylvester's criterion, on the correlations so that the margin is free of units."""
+    width = covariances.shape[1]
+    with np.errstate(all="ignore"):
+        sigmas = np.sqrt(np.einsum("kii->ki", covariances))
+
+        def correlation(i: int, j: int) -> Floats:
+            if max(i, j) >= width:
+                return np.zeros(len(covariances))
+            ratio: Floats = covariances[:, i, j] / (sigmas[:, i] * sigmas[:, j])
+            return ratio
+
+        a, b, c = correlation(0, 1), correlation(0, 2), correlation(1, 2)
+        skew = abs(a - correlation(1, 0)) + abs(b - correlation(2, 0)) + abs(c - correlation(2, 1))
+        determinant = 1 + 2 * a * b * c - a * a - b * b - c * c
+        return (abs(a) < 1) & (determinant > 1e-10) & (skew < 1e-6)

@@ -1,0 +1,69 @@
+"""Which way is up, where that can be known."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpsloop.model.arrays import Floats, Ints
+from gpsloop.model.control import Control
+from gpsloop.model.geodesy import is_on_earth, local_frame
+from gpsloop.model.network import ENU, Network
+
+
+class Orientation:
+    """The east-north-up frame at each station, from positions, control or an origin."""
+
+    def __init__(
+        self, network: Network, origin: Floats | None = None, control: Control | None = None
+    ) -> None:
+        self.is_local = network.axes == ENU
+        self._positions: Floats | None = None
+        if len(network.axes) < 3 or self.is_local:
+            return
+        known = dict(network.positions)
+        if control:
+            marks = zip(control.names, control.coordinates, strict=True)
+            known.update((name, position) for name, position in marks if is_on_earth(position))
+        numbers = network.station_numbers if known else {}
+        here = {numbers[name]: position for name, position in known.items() if name in numbers}
+        if origin is None and known:
+            origin = np.median(list((here or known).values()), axis=0)
+        if origin is not None:
+            self._positions = np.tile(origin, (len(network.stations), 1))
+            for station, position in here.items():
+                self._positions[station] = position
+
+    @property
+    def is_known(self) -> bool:
+        return self.is_local or self._positions is not None
+
+    def frames(self, stations: Ints) -> Floats:
+        """Rows east, north and up for each station; the network's own axes if unknown."""
+        if self._positions is None:
+            return np.tile(np.eye(3), (len(stations), 1, 1))
+        return local_frame(self._positions[stations])
+
+    def local(self, vector: Floats, station: int) -> Floats | None:
+        """A vector as east, north and up at a station."""
+        return self.frames(np.array([station]))[0] @ vector if self.is_known else None
+
+
+def lacks_direction(network: Network, orientation: Orientation) -> bool:
+    """Whether horizontal and vertical sigmas are scaled apart, with no telling which is which."""
+    differ = len(network.axes) == 3 and bool(np.ptp(network.local_factors, axis=1).any())
+    return differ and not orientation.is_known
+
+
+def stated_covariances(network: Network, orientation: Orientation) -> Floats:
+    """The input's covariances with its horizontal and vertical scale factors applied."""
+    scaled = np.flatnonzero((network.local_factors != 1).any(axis=1))
+    if not len(scaled) or len(network.axes) < 3:
+        return network.covariances
+    factors = network.local_factors[scaled]
+    if not orientation.is_known:
+        factors = factors.max(axis=1, keepdims=True).repeat(3, axis=1)
+    frames = orientation.frames(network.ends[scaled, 0])
+    stretch = frames.transpose(0, 2, 1) @ (np.sqrt(factors)[:, :, None] * frames)
+    covariances = network.covariances.copy()
+    covariances[scaled] = stretch @ covariances[scaled] @ stretch
+    return covariances

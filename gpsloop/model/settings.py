@@ -1,0 +1,63 @@
+"""The options that weigh and test a network, validated once."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from gpsloop.model.arrays import Floats
+from gpsloop.model.errors import InputError
+from gpsloop.model.geodesy import Origin, origin_position
+from gpsloop.model.units import Allowance
+
+DEFAULT_SIGMA = Allowance(0.010, 1.0)
+DEFAULT_FLOOR = 0.003
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """None stands for the default, which depends on the network."""
+
+    sigma: Allowance | None = None
+    scale: float | None = None
+    floor: float | None = None
+    alpha: float = 0.01
+    origin: Floats | None = None
+
+    @classmethod
+    def parse(
+        cls,
+        *,
+        sigma: str | float | None = None,
+        scale: str | float = "auto",
+        floor: str | float | None = None,
+        alpha: float = 0.01,
+        origin: Origin | None = None,
+    ) -> Settings:
+        model = None if sigma is None else Allowance.parse(sigma, "--sigma")
+        if model and max(model.metres, model.ppm) < 1e-9:
+            raise InputError("--sigma must be above zero, like 5mm+1ppm.")
+        least = None if floor is None else Allowance.parse(floor, "--floor")
+        if least and least.ppm:
+            raise InputError("--floor takes a length without ppm, like 3mm.")
+        if not 1e-30 <= alpha <= 0.5:
+            raise InputError(f"--alpha is a chance from 1e-30 to 0.5, like 0.01, not {alpha}.")
+        return cls(
+            model,
+            _scale(scale),
+            least.metres if least else None,
+            alpha,
+            None if origin is None else origin_position(origin),
+        )
+
+
+def _scale(scale: str | float) -> float | None:
+    if str(scale).lower() == "auto":
+        return None
+    try:
+        number = float(scale)
+    except ValueError:
+        number = math.nan
+    if not 1e-6 <= number <= 1e9:
+        raise InputError(f"--scale takes 'auto' or a number from 1e-6 to 1e9, not {scale!r}.")
+    return number

@@ -1,0 +1,57 @@
+"""Numbers, lists and names as they appear in sentences."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+
+
+def count(number: int, noun: str) -> str:
+    """
+    >>> count(1, "arc"), count(1200, "arc")
+    ('1 arc', '1,200 arcs')
+    """
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def distance(metres: float) -> str:
+    """A length in the unit that a surveyor would say it in.
+
+    >>> distance(0.0043), distance(0.043), distance(1.5), distance(25000)
+    ('4.3 mm', '43 mm', '1.500 m', '25.000 km')
+    """
+    size = abs(metres)
+    if size < 0.00995:
+        return f"{metres * 1000:.1f} mm"
+    if size < 0.9995:
+        return f"{metres * 1000:.0f} mm"
+    return f"{metres:.3f} m" if size < 10_000 else f"{metres / 1000:.3f} km"
+
+
+def listing(items: Sequence[object], most: int = 6, last: str = "and", total: int = 0) -> str:
+    """`total` counts the items, if only the first few are given.
+
+    >>> listing("abc"), listing("abcdef", most=2, last="or")
+    ('a, b and c', 'a, b or 4 more')
+    """
+    words = [str(item) for item in items[:most]]
+    if (left := max(total, len(items)) - len(words)) > 0:
+        words.append(f"{left:,} more")
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def quoted(text: str) -> str:
+    """A piece of the user's input, short enough for a message."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def natural_key(name: str) -> list[str]:
+    """Sorts P2 before P10."""
+    parts = re.split(r"([0-9]+)", name)
+    return [part.zfill(20) if k % 2 else part for k, part in enumerate(parts)] + ["", name]
+
+
+def digits(value: float) -> str:
+    """A number as a file would have it, without an exponent."""
+    return f"{Decimal(repr(round(float(value), 9))):f}".removesuffix(".0")

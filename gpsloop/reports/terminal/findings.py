@@ -1,0 +1,159 @@
+"""The reports of `check` and `correct` for a terminal."""
+
+from __future__ import annotations
+
+import math
+
+from gpsloop.api.check import CheckResult, Finding
+from gpsloop.api.correct import CorrectionResult
+from gpsloop.model.arrays import ranked
+from gpsloop.model.network import ENU, Network
+from gpsloop.reports.terminal.page import NO_BREAK, Page, Top
+from gpsloop.wording import corrections, phrases
+from gpsloop.wording.figures import figure, metres, millimetres
+
+_INDENT = "   "
+
+
+def _unbroken(parts: list[str]) -> str:
+    return ", ".join(part.replace(" ", NO_BREAK) for part in parts)
+
+
+def _findings(page: Page, network: Network, findings: tuple[Finding, ...], top: Top) -> None:
+    shown = top.of(findings, 10)
+    for number, finding in enumerate(shown, 1):
+        page.gap()
+        page.say(phrases.title(network, finding), f"{number}. ", "bold")
+        if finding.arcs:
+            page.say(phrases.places(network, finding.arcs), _INDENT, "dim")
+        offsets = _unbroken(phrases.offsets(network.axes, finding.offset, finding.sigma))
+        page.say(f"{offsets} m", f"{_INDENT}{phrases.offset_name(finding)} ")
+        if finding.local and network.axes != ENU:
+            page.say(f"{_unbroken(phrases.east_north_up(finding.local))} m", f"{_INDENT}That is ")
+        page.say(finding.explanation, _INDENT)
+        if finding.evidence:
+            page.say(phrases.evidence(finding.evidence), _INDENT)
+        if finding.advice:
+            page.say(finding.advice, _INDENT, "yellow")
+    page.more(len(shown), len(findings), "findings")
+
+
+def _rankings(page: Page, result: CheckResult, top: Top) -> None:
+    network, figures = result.network, result.arcs
+    stations = top.of(ranked(result.station_deviation).tolist(), 4)
+    entries = [
+        f"{network.stations[s]} ({figure(result.station_deviation[s], 3)})" for s in stations
+    ]
+    page.gap()
+    page.say(_unbroken(entries), "Stations by deviation: ", rest="  ")
+    arcs = top.of(ranked(figures.deviation).tolist(), 4)
+    page.say(f"Arcs by deviation{'' if len(arcs) == len(network) else ' (--all shows every one)'}:")
+    page.table(
+        ["Arc", "From-to", "Deviation", "Residual mm", "Detectable mm", "Status"],
+        "><>>><",
+        (
+            [
+                str(k + 1),
+                network.label(k),
+                figure(figures.deviation[k], 3),
+                millimetres(math.hypot(*figures.residual[k])),
+                millimetres(figures.detectable[k]),
+                figures.status[k],
+            ]
+            for k in arcs
+        ),
+    )
+
+
+def _footer(page: Page, result: CheckResult, closure: str | None) -> None:
+    page.gap()
+    page.say(phrases.network_size(result), "Network: ")
+    page.say(phrases.weights(result), "Weights: ")
+    if closure:
+        page.say(closure, "Closure: ")
+
+
+def check_page(result: CheckResult, top: Top) -> Page:
+    page = Page()
+    page.verdict(result.verdict, result.summary)
+    _findings(page, result.network, result.findings, top)
+    if result.loops or top.everything:
+        _rankings(page, result, top)
+    _footer(page, result, phrases.closure(result))
+    most = max(1, len(top.of(range(len(result.network) + 1), 4)))
+    for at, sentence in enumerate(phrases.blind_spots(result, most)):
+        page.say(sentence, " " * 9 if at else "Unknown: ")
+    return page
+
+
+def correction_page(result: CorrectionResult, top: Top) -> Page:
+    page, network = Page(), result.before.network
+    page.verdict(result.verdict, result.summary)
+    shown = top.of(result.corrections, 10)
+    for at, correction in enumerate(shown):
+        index = correction.edit.index
+        page.heading(f"Arc {index + 1} ({network.label(index)}): {corrections.change(correction)}")
+        page.say(network.place(index), "  ", "dim")
+        if correction.offset and correction.sigma and correction.edit.kind != "misnamed":
+            new = correction.corrected or [math.nan] * len(network.axes)
+            columns = zip(
+                network.axes,
+                correction.observed,
+                correction.offset,
+                correction.sigma,
+                new,
+                strict=True,
+            )
+            page.table(
+                ["m", "Observed", "Offset", "± sigma", "Corrected" if correction.corrected else ""],
+                "<>>>>",
+                (
+                    [f"d{a}", metres(o), metres(d, sign=True), metres(s), metres(c)]
+                    for a, o, d, s, c in columns
+                ),
+            )
+        is_last_of_finding = (
+            not shown[at + 1 :] or shown[at + 1].evidence is not correction.evidence
+        )
+        if correction.evidence and is_last_of_finding:
+            page.say(phrases.evidence(correction.evidence), "  ")
+    page.more(len(shown), len(result.corrections), "corrections")
+    _objective(page, result)
+    if result.fitted:
+        page.gap()
+        page.say(
+            "A fitted arc now just agrees with the others, so it checks nothing. To leave it out "
+            "of your adjustment instead, use --remove."
+        )
+    if left := result.after.findings:
+        reason = "Left as they are" if all(not f.edits for f in left) else "Still wrong"
+        page.heading(f"{reason}:")
+        _findings(page, result.after.network, left, top)
+    _footer(page, result.after, corrections.improvement(result.before, result.after))
+    return page
+
+
+def _objective(page: Page, result: CorrectionResult) -> None:
+    if not (minimum := result.minimum):
+        return
+    axes = result.network.axes
+    page.heading(
+        f"The {result.method} objective, at z = {figure(minimum.z, 12)} and r = {minimum.r}"
+    )
+    for at, axis in enumerate(axes):
+        before = minimum.before[at]
+        start = "too large to show" if before is None else figure(before, 6)
+        lead = f"  d{axis}: " if len(axes) > 1 else "  "
+        page.say(f"{start} before, {figure(minimum.after[at], 6)} after", lead)
+        if result.error_functions:
+            formula = (
+                str(result.error_functions[at])
+                .replace("+ ", f"+{NO_BREAK}")
+                .replace("- ", f"-{NO_BREAK}")
+            )
+            page.say(formula, " " * len(lead), rest=" " * (len(lead) + 4))
+    if result.error_functions:
+        names = [
+            f"{v} is added to arc {c.number}" for v, c in zip("xy", result.fitted, strict=False)
+        ]
+        page.say(f"where {' and '.join(names)}.", "  ")

@@ -1,0 +1,138 @@
+"""Sentences and figures that the terminal and the HTML page share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpsloop.detection.facts import Assessment, Evidence, Mistake, Vector
+from gpsloop.model.arrays import Ints
+from gpsloop.model.network import Network
+from gpsloop.model.text import count, distance, listing
+from gpsloop.wording.figures import metres, route, size
+
+CAUSES = {
+    "reversed": "ends swapped",
+    "units": "wrong unit",
+    "misnamed": "wrong station name",
+    "typo": "typing slip",
+    "setup": "set-up error",
+    "control": "wrong coordinates",
+    "unknown": "cause unknown",
+    "fitted": "fitted offset",
+    "removed": "removed",
+}
+
+
+def title(network: Network, finding: Mistake) -> str:
+    if finding.cause == "control":
+        subject = f"Control mark {finding.station}"
+    elif finding.station:
+        arcs = f"arc{'s' * (len(finding.arcs) > 1)} {listing(finding.arcs)}"
+        subject = f"Station {finding.station} ({arcs})"
+    else:
+        subject = f"Arc {finding.arcs[0]} ({network.label(finding.arcs[0] - 1)})"
+    others = len(finding.alternatives) + len(finding.control_alternatives)
+    return (
+        f"{subject}, or {count(others, 'alternative')}"
+        if others
+        else f"{subject}: {CAUSES[finding.cause]}"
+    )
+
+
+def places(network: Network, arcs: Sequence[int]) -> str:
+    by_file: dict[str, list[int]] = {}
+    for number in arcs:
+        by_file.setdefault(network.files[number - 1], []).append(int(network.lines[number - 1]))
+    return "; ".join(
+        f"{file}, line{'s' * (len(lines) > 1)} {listing(lines)}" for file, lines in by_file.items()
+    )
+
+
+def offsets(axes: Sequence[str], offset: Vector, sigma: Vector) -> list[str]:
+    names = [f"d{axis} " for axis in axes] if len(axes) > 1 else [""]
+    triples = zip(names, offset, sigma, strict=True)
+    return [
+        f"{name}{metres(value, sign=True)} ± {metres(spread)}" for name, value, spread in triples
+    ]
+
+
+def offset_name(finding: Mistake) -> str:
+    return "Displaced" if finding.station and finding.cause != "control" else "Offset"
+
+
+def east_north_up(local: Vector) -> list[str]:
+    pairs = zip(("east", "north", "up"), local, strict=True)
+    return [f"{name} {metres(value, sign=True)}" for name, value in pairs]
+
+
+def evidence(loop: Evidence) -> str:
+    if len(loop.arcs) == len(loop.stations) == 2 and loop.stations_after == loop.stations:
+        return (
+            f"The repeats {listing(loop.arcs)} of {route(loop.stations)} differ by "
+            f"{size(loop.before)}; once corrected, by {size(loop.after)}."
+        )
+    other = f"{route(loop.stations_after)} " if loop.stations_after != loop.stations else ""
+    return (
+        f"Loop {route(loop.stations)} misses by {size(loop.before)}; "
+        f"once corrected, {other}by {size(loop.after)}."
+    )
+
+
+def network_size(result: Assessment) -> str:
+    network = result.network
+    disabled = int((~network.enabled).sum())
+    arcs = count(len(network), "arc") + (f" ({disabled:,} disabled)" if disabled else "")
+    stations, loops = (
+        count(len(network.stations), "station"),
+        count(result.loops, "independent loop"),
+    )
+    return f"{stations}, {arcs}, {loops}."
+
+
+def weights(result: Assessment) -> str:
+    used = result.weights
+    sigma = "sigmas from the " if used.sigma.startswith("file") else "sigma "
+    return (
+        f"{sigma}{used.sigma}, scale {used.scale:g}{' (fitted)' * used.is_scale_fitted}, "
+        f"floor {used.floor * 1000:g}mm, alpha {used.alpha:g}."
+    )
+
+
+def closure(result: Assessment) -> str | None:
+    before, after = result.before.typical_misclosure, result.after.typical_misclosure
+    if before is None:
+        return None
+    if not result.findings or after is None:
+        return f"a typical triangle misses by {distance(before)}."
+    return (
+        f"a typical triangle misses by {distance(after)} ({distance(before)} with the findings in)."
+    )
+
+
+def blind_spots(result: Assessment, most: int) -> list[str]:
+    """What the check could not see."""
+    network, figures, sentences = result.network, result.arcs, []
+
+    def named(indices: Ints) -> str:
+        labels = [f"{k + 1} ({network.label(k)})" for k in indices[:most].tolist()]
+        return listing(labels, most, total=len(indices))
+
+    if len(unchecked := np.flatnonzero(figures.status == "unchecked")):
+        arcs = count(len(unchecked), "arc")
+        sentences.append(f"{arcs} in no sound loop, so any error passes: {named(unchecked)}.")
+    if len(weak := result.weak_arcs - 1):
+        worst = distance(figures.detectable[weak[0]])
+        arcs = count(len(weak), "arc")
+        sentences.append(f"{arcs} weakly checked, where up to {worst} can hide: {named(weak)}.")
+    if once := result.set_up_once:
+        sentences.append(
+            f"{count(len(once), 'station')} set up only once, so a wrong antenna height passes: "
+            f"{listing(once, most)}."
+        )
+    if len(passed := np.flatnonzero((figures.status == "ok") & (figures.detectable > 0))):
+        usual, worst = map(distance, np.quantile(figures.detectable[passed], [0.5, 1]))
+        at_worst = f" ({worst} on the least checked arc)" if worst != usual else ""
+        sentences.append(f"Errors under {usual} can go unseen{at_worst}.")
+    return sentences
