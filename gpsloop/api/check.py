@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from gpsloop.api.inputs import ControlFile, facts_of, load_control, without
 from gpsloop.detection.assessment import assess
-from gpsloop.detection.facts import Assessment, Mistake
+from gpsloop.detection.facts import Assessment, Mistake, NearMiss
 from gpsloop.model.geodesy import Origin
 from gpsloop.model.network import Network
 from gpsloop.model.selection import ArcNames
@@ -22,9 +22,15 @@ class Finding(Mistake):
     advice: str | None  # what would settle the alternatives
 
 
+@dataclass(frozen=True, kw_only=True)
+class Watched(NearMiss):
+    explanation: str
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class CheckResult(Assessment):
     findings: tuple[Finding, ...]
+    watch: tuple[Watched, ...]
     summary: str
     notes: tuple[str, ...]
 
@@ -38,6 +44,7 @@ def check(
     sigma: str | float | None = None,
     scale: str | float = "auto",
     floor: str | float | None = None,
+    group: str | None = None,
     alpha: float = 0.01,
     origin: Origin | None = None,
     control: ControlFile | None = None,
@@ -52,6 +59,7 @@ def check(
         scale: "auto" fits the noise to the survey. A number multiplies the sigmas, and nothing
             is fitted.
         floor: The constant part of the noise, like "3mm".
+        group: A column whose values each get a scale of their own.
         alpha: The chance of any false finding in the whole network.
         origin: Latitude and longitude in degrees, to tell east, north and up.
         control: A file of known coordinates.
@@ -62,11 +70,10 @@ def check(
     >>> finding.arcs, round(finding.offset[0], 3)
     ((5,), -0.3)
     """
-    settings = Settings.parse(sigma=sigma, scale=scale, floor=floor, alpha=alpha, origin=origin)
-    result = worded(assess(without(network, exclude), settings, load_control(control, network)))
-    if result.z == 2:
-        return result
-    return replace(result, notes=(*result.notes, verdicts.z_note(result.z)))
+    settings = Settings.parse(
+        sigma=sigma, scale=scale, floor=floor, group=group, alpha=alpha, origin=origin
+    )
+    return worded(assess(without(network, exclude), settings, load_control(control, network)))
 
 
 def worded(facts: Assessment) -> CheckResult:
@@ -78,5 +85,9 @@ def worded(facts: Assessment) -> CheckResult:
         )
         for mistake in facts.findings
     )
+    watch = tuple(
+        Watched(**facts_of(miss), explanation=findings.near_miss(facts.network, miss))
+        for miss in facts.watch
+    )
     summary, notes = verdicts.summary(facts), tuple(verdicts.notes(facts))
-    return CheckResult(**facts_of(facts, findings=told), summary=summary, notes=notes)
+    return CheckResult(**facts_of(facts, findings=told, watch=watch), summary=summary, notes=notes)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpsloop.model.geodesy import Origin
 from gpsloop.model.network import Network
-from gpsloop.model.orientation import Orientation, stated_covariances
+from gpsloop.model.orientation import Orientation, stated_covariances, stated_cross_covariances
 from gpsloop.model.settings import Settings
 
 
@@ -18,4 +18,7 @@ def plain(network: Network, origin: Origin | None) -> Network:
     if not orientation.is_known:
         return network
     covariances = stated_covariances(network, orientation)
-    return replace(network, covariances=covariances, local_factors=np.ones((len(network), 3)))
+    cross = stated_cross_covariances(network, orientation)
+    return replace(
+        network, covariances=covariances, cross=cross, local_factors=np.ones((len(network), 3))
+    )

@@ -18,7 +18,7 @@ from gpsloop.deliverables.corrections import (
     repairs,
 )
 from gpsloop.deliverables.determinacy import Undetermined
-from gpsloop.detection.assessment import assess
+from gpsloop.detection.assessment import assess, examine
 from gpsloop.detection.facts import Verdict
 from gpsloop.formats.sourced import SourcedNetwork
 from gpsloop.model.errors import InputError
@@ -82,6 +82,7 @@ def correct(
     sigma: str | float | None = None,
     scale: str | float = "auto",
     floor: str | float | None = None,
+    group: str | None = None,
     alpha: float = 0.01,
     origin: Origin | None = None,
     control: ControlFile | None = None,
@@ -108,19 +109,23 @@ def correct(
         raise InputError(f"--method takes one of {', '.join(METHODS)}, not {method!r}.")
     if remove and method != METHODS[0]:
         raise InputError("--remove fits nothing, so it cannot be used with --method.")
-    settings = Settings.parse(sigma=sigma, scale=scale, floor=floor, alpha=alpha, origin=origin)
+    settings = Settings.parse(
+        sigma=sigma, scale=scale, floor=floor, group=group, alpha=alpha, origin=origin
+    )
     marks, excluded = load_control(control, network), select_arcs(network, exclude, "--exclude")
     working = network.without(excluded)
     named = None if arcs is None else _named_arcs(working, arcs)
-    before = worded(assess(working, settings, marks))
+    checked = examine(working, settings, marks)
+    before = worded(checked.facts)
 
     if named is None:
         corrections = repairs(before.findings)
     else:
         try:
-            corrections = fitted_together(before, named, settings, marks, must_determine=not remove)
+            corrections = fitted_together(checked, named, must_determine=not remove)
         except Undetermined as problem:
             raise InputError(wording.refusal(network, problem)) from None
+    del checked  # its factor is large, and another is about to be made
     minimum = None
     functions: tuple[ErrorFunction, ...] = ()
     if remove:

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gpsloop.adjustment.observations import Observations
 from gpsloop.api.check import CheckResult, worded
 from gpsloop.api.inputs import ControlFile, facts_of, load_control, without
 from gpsloop.deliverables.closures import Closures, close_loops
+from gpsloop.detection.assessment import examine
 from gpsloop.model.geodesy import Origin
 from gpsloop.model.network import Network
 from gpsloop.model.selection import ArcNames
@@ -36,6 +36,7 @@ def loops(
     sigma: str | float | None = None,
     scale: str | float = "auto",
     floor: str | float | None = None,
+    group: str | None = None,
     alpha: float = 0.01,
     origin: Origin | None = None,
     control: ControlFile | None = None,
@@ -55,11 +56,13 @@ def loops(
     >>> report.stations, report.misclosure.tolist(), report.verdict
     ([('A', 'B', 'C')], [[0.05]], 'fail')
     """
-    settings = Settings.parse(sigma=sigma, scale=scale, floor=floor, alpha=alpha, origin=origin)
+    settings = Settings.parse(
+        sigma=sigma, scale=scale, floor=floor, group=group, alpha=alpha, origin=origin
+    )
     if isinstance(through, str):
         through = [name.strip() for name in through.split(",")]
-    observations = Observations(without(network, exclude), settings, load_control(control, network))
-    facts = close_loops(observations, legs=legs, through=through, tolerance=tolerance)
+    checked = examine(without(network, exclude), settings, load_control(control, network))
+    facts = close_loops(checked, legs=legs, through=through, tolerance=tolerance)
     return LoopReport(
         **facts_of(facts, check=worded(facts.check)),
         summary=wording.summary(facts),

@@ -14,7 +14,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 Decorator = Callable[[Any], Any]
 
 READING = ("input_format", "encoding", "columns", "units")
-WEIGHTING = ("sigma", "scale", "floor", "alpha", "origin")
+WEIGHTING = ("sigma", "scale", "floor", "group", "alpha", "origin")
 
 
 def _together(*decorators: Decorator) -> Callable[[Command], Command]:
@@ -66,19 +66,25 @@ weighting = _together(
     click.option(
         "--sigma",
         metavar="5mm+1ppm",
-        help="Standard deviation of each component.  [default: the file's, else 10mm+1ppm]",
+        help="Standard deviation of each component, instead of the file's; for levelling also "
+        "2mm*sqrt(km). The fit never goes below it.",
     ),
     click.option(
         "--scale",
         metavar="auto|NUMBER",
         default="auto",
-        help="Multiplies the sigmas.  [default: auto, never below 1]",
+        help="A number multiplies the sigmas, and nothing is fitted.  [default: auto]",
     ),
     click.option(
         "--floor",
         metavar="3mm",
-        help="Centring and height noise to add.  "
-        "[default: 3mm on 3-D vectors weighted from the file, else 0]",
+        help="Holds the constant part of the noise.  [default: fitted; with a fixed scale, 3mm on "
+        "3-D vectors weighted from the file]",
+    ),
+    click.option(
+        "--group",
+        metavar="COLUMN",
+        help="Its values get a scale each.  [default: the method, and the file]",
     ),
     click.option(
         "--alpha",

@@ -8,17 +8,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpsloop.adjustment.fit import Fit
-from gpsloop.adjustment.observations import Observations
 from gpsloop.deliverables.determinacy import Undetermined, obstacles, undetermined
-from gpsloop.detection.facts import Assessment, Evidence, Mistake, Vector, as_vector
-from gpsloop.graph.paths import Neighbours, misclosure
+from gpsloop.deliverables.marks import MarkGraph
+from gpsloop.detection.assessment import Examination
+from gpsloop.detection.diagnosis.evidence import evidence
+from gpsloop.detection.facts import Evidence, Mistake, Vector, as_vector
+from gpsloop.graph.paths import Neighbours
 from gpsloop.linalg import blocks
 from gpsloop.model.arrays import Floats, Ints
-from gpsloop.model.control import Control
-from gpsloop.model.edits import Edit, Record, edited, record_of
+from gpsloop.model.edits import Edit, Record, edited, record_of, shifted
 from gpsloop.model.network import Network
-from gpsloop.model.settings import Settings
 
 if TYPE_CHECKING:
     from gpsloop.polynomial.error_function import ErrorFunction
@@ -63,7 +62,9 @@ def repairs(findings: tuple[Mistake, ...]) -> list[Correction]:
 
 def _both(*edits: Edit) -> Edit:
     """One arc's own repair, together with a change that it shares with others at a station."""
-    own, shared = sorted(edits, key=lambda edit: edit.kind in ("setup", "misnamed"))
+    own, shared = sorted(
+        edits, key=lambda edit: edit.kind in ("setup", "rod", "receiver", "moved", "misnamed")
+    )
     renamed = {shared.old.start: shared.new.start, shared.old.end: shared.new.end}
     shift = np.subtract(shared.new.vector, shared.old.vector) * (
         -1 if own.kind == "reversed" else 1
@@ -73,49 +74,41 @@ def _both(*edits: Edit) -> Edit:
 
 
 def fitted_together(
-    before: Assessment,
-    indices: list[int],
-    settings: Settings,
-    control: Control | None,
-    *,
-    must_determine: bool,
+    checked: Examination, indices: list[int], *, must_determine: bool
 ) -> list[Correction]:
-    """Least-squares offsets for these arcs together, with every other enabled arc trusted."""
-    network = before.network
-    observations = Observations(network, settings, control)
-    rows: Ints = np.searchsorted(observations.arcs, indices)
-    loose = undetermined(observations, rows)
+    """Least-squares offsets for these arcs together, with every other measured arc trusted."""
+    observations = checked.observations
+    network, whole = observations.network, observations.whole
+    graph = MarkGraph(observations, np.union1d(observations.arcs, indices))
+    legs: Ints = np.searchsorted(graph.arcs, indices)
+    loose = undetermined(graph, legs)
     if must_determine and loose.any():
-        raise Undetermined(obstacles(observations, rows[loose]))
-    kept = np.ones(len(observations), bool)
+        raise Undetermined(obstacles(graph, legs[loose]))
+    rows = observations.row_of[indices]
+    kept = np.arange(len(whole)) < observations.rows
     kept[rows] = False
-    fit = Fit(observations.design, observations.covariances(before.weights.scale), kept)
-    sigmas = np.sqrt(blocks.diagonal(fit.residual_covariances[rows]))
-    neighbours = Neighbours(observations.size, observations.ends, kept)
+    fit = whole.fit(checked.state.variances, kept)
+    sigmas = np.sqrt(blocks.diagonal(fit.offset_covariances[rows]))
+    neighbours = Neighbours(whole.size, whole.ends, kept)
     corrections = []
     for index, row, sigma, is_loose in zip(indices, rows.tolist(), sigmas, loose, strict=True):
         old = record_of(network, index)
         correction = Correction(Edit(index, "fitted", old, old), None, None, None)
         if not is_loose and (route := neighbours.loop_through(row)):
-            stations = observations.station_names(route[0])
-            closure = as_vector(misclosure(route, observations.ends, observations.vectors))
-            evidence = Evidence(
-                stations, observations.arc_numbers(route[1]), closure, closure, stations
+            loop = evidence(observations, route, route, np.zeros(observations.width))
+            correction = refitted(
+                replace(correction, sigma=as_vector(sigma), evidence=loop), fit.offsets[row]
             )
-            correction = replace(correction, sigma=as_vector(sigma), evidence=evidence)
-            correction = refitted(correction, fit.residuals[row])
         corrections.append(correction)
     return corrections
 
 
 def refitted(correction: Correction, offset: Floats) -> Correction:
-    edit, evidence = correction.edit, correction.evidence
-    new = replace(edit.old, vector=as_vector(np.round(edit.old.vector + offset, 9)))
-    if evidence:
-        evidence = replace(evidence, after=as_vector(evidence.before + offset))
-    return replace(
-        correction, edit=replace(edit, new=new), offset=as_vector(offset), evidence=evidence
-    )
+    edit, loop = correction.edit, correction.evidence
+    new = shifted(edit.old, offset)
+    if loop:
+        loop = replace(loop, after=as_vector(loop.before + offset))
+    return replace(correction, edit=replace(edit, new=new), offset=as_vector(offset), evidence=loop)
 
 
 def removed(correction: Correction) -> Correction:

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpsloop.adjustment.observations import Observations
-from gpsloop.detection.diagnosis.ambiguity import suspect_of
+from gpsloop.deliverables.marks import MarkGraph
 from gpsloop.detection.facts import Suspect
 from gpsloop.graph.forest import parts
 from gpsloop.model.arrays import Ints, Mask
@@ -26,23 +25,21 @@ class Undetermined(Exception):
         self.obstacles = obstacles
 
 
-def undetermined(observations: Observations, rows: Ints) -> Mask:
+def undetermined(graph: MarkGraph, rows: Ints) -> Mask:
     """An offset is determined if the other arcs still join the ends of its own."""
-    others = np.delete(observations.ends, rows, axis=0)
-    part = parts(observations.size, others)[observations.ends[rows]]
+    others = np.delete(graph.ends, rows, axis=0)
+    part = parts(graph.size, others)[graph.ends[rows]]
     loose: Mask = part[:, 0] != part[:, 1]
     return loose
 
 
-def obstacles(observations: Observations, loose: Ints) -> list[Obstacle]:
+def obstacles(graph: MarkGraph, loose: Ints) -> list[Obstacle]:
     """One for each group of rows whose offsets cannot be found."""
-    classes, ends = observations.series[0], observations.ends
+    classes, ends = graph.classes, graph.ends
     left, found = loose.tolist(), []
 
     def explain(rows: list[int], kind: str, station: str | None = None) -> None:
-        found.append(
-            Obstacle(kind, tuple(suspect_of(observations, [row]) for row in rows), station)
-        )
+        found.append(Obstacle(kind, tuple(graph.suspect(row) for row in rows), station))
         left[:] = [row for row in left if row not in rows]
 
     if spurs := [row for row in left if classes[row] < 0]:
@@ -53,7 +50,7 @@ def obstacles(observations: Observations, loose: Ints) -> list[Obstacle]:
     for station in np.unique(ends[left]).tolist():
         at_station = np.flatnonzero((ends == station).any(axis=1) & (classes >= 0)).tolist()
         if set(at_station) <= set(loose.tolist()) and set(at_station) & set(left):
-            name = observations.network.stations[station]
+            name = graph.network.stations[station]
             explain(at_station, "station", name)
     if left:
         explain(list(left), "cut")

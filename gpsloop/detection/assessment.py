@@ -1,101 +1,182 @@
-"""The whole check: search, explain, rank, and give the verdict."""
+"""The whole check: search, diagnose, rank, and give the verdict."""
 
 from __future__ import annotations
 
 import logging
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gpsloop.adjustment.fit import Fit
 from gpsloop.adjustment.observations import Observations
+from gpsloop.adjustment.summary import Weights, summarise
+from gpsloop.detection import reliability
 from gpsloop.detection.diagnosis.causes import diagnose
 from gpsloop.detection.diagnosis.findings import Examiner
-from gpsloop.detection.facts import Assessment, Totals, Verdict, Weights
-from gpsloop.detection.reliability import arc_figures, weak_arcs
-from gpsloop.detection.search.explanation import Explanation, Problem
+from gpsloop.detection.facts import Assessment, Mistake, Totals, Verdict
+from gpsloop.detection.search.explanation import Explanation
 from gpsloop.detection.search.strategy import search
+from gpsloop.detection.watch import near_misses, neighbour
+from gpsloop.detection.withheld import stale_fits, with_copies
 from gpsloop.graph.forest import differences, parts
+from gpsloop.model.arrays import Floats, Mask
 from gpsloop.model.control import Control
 from gpsloop.model.network import Network
 from gpsloop.model.settings import Settings
-from gpsloop.polynomial.deviations import rank_by_walks
+from gpsloop.polynomial.deviations import Ranking, rank_by_walks
 
 log = logging.getLogger(__name__)
 
-BEYOND_GNSS, FAR_BEYOND_GNSS = 2, 10  # times the default model's sigma
+# Times the usual sigma, beyond which a survey is bad throughout: with few loops, and with many.
+BEYOND_GNSS, FAR_BEYOND_GNSS = 2, 10
+BEYOND_STATED = 2  # times a stated sigma; noise within this is what the surveyor expected
+
+
+@dataclass(frozen=True, eq=False)
+class Examination:
+    """A check together with the adjustment behind it, for the work that follows from one."""
+
+    facts: Assessment
+    observations: Observations
+    state: Explanation
+    undecided: Mask  # the rows that an open alternative may have wrong
 
 
 def assess(network: Network, settings: Settings, control: Control | None) -> Assessment:
+    return examine(network, settings, control).facts
+
+
+def examine(network: Network, settings: Settings, control: Control | None) -> Examination:
     observations = Observations(network, settings, control)
-    outcome = search(Problem(observations))
+    outcome = search(observations)
     log.info("Looking for causes")
-    examiner = Examiner(diagnose(outcome.best, outcome.rivals), outcome.untried)
-    findings = [] if outcome.is_overwhelmed else examiner.findings()
+    examiner = Examiner(diagnose(observations, outcome.best, outcome.rivals), outcome.untried)
     state = examiner.state
+    fit = reported_fit(observations, state, state.kept)
+    findings = [] if outcome.is_overwhelmed else examiner.findings() + stale_fits(examiner, fit)
+    copied = np.flatnonzero(observations.original != np.arange(len(network)))
+    copies = dict(
+        zip((copied + 1).tolist(), (observations.original[copied] + 1).tolist(), strict=True)
+    )
+    findings = with_copies(network, findings, copies)
 
     log.info("Counting closed walks")
-    stations, ends = len(network.stations), network.ends[observations.arcs]
-    coordinates = state.fit.coordinates[:stations]
-    misfits = network.vectors[observations.arcs] - differences(coordinates, ends)
-    ranking = rank_by_walks(stations, ends, misfits)
-    figures = arc_figures(state, findings, ranking.arcs)
-
-    part_count = int(parts(stations, ends).max()) + 1
-    after = _totals(state)
-    everything = state.followed_by(np.ones_like(state.kept), (), state.scale)
-    before = _totals(everything) if state.mistake_count else after
-    is_inflated = _is_inflated(state)
-    verdict: Verdict = "pass" if before.dof else "unchecked"
-    if (findings and before.dof) or is_inflated or outcome.is_overwhelmed:
+    coordinates = fit.coordinates[observations.node_of]
+    ranking = _ranking(network, coordinates, findings)
+    figures = reliability.arc_figures(
+        observations, state, fit, findings, (ranking.arcs, ranking.peeled)
+    )
+    weights = summarise(observations, state.variances, state.estimate.covariance)
+    after = before = _totals(fit, weights)
+    if state.held or len(observations.withheld):
+        everything = Explanation(state.problem, np.ones_like(state.kept), state.variances)
+        everything = everything if state.patterns else state.keeping(everything.kept)
+        before = _totals(
+            reported_fit(observations, everything, everything.kept, with_withheld=True), weights
+        )
+    is_excessive = _is_excessive(observations, state)
+    verdict: Verdict = "pass" if state.fit.dof else "unchecked"
+    if findings or is_excessive or outcome.is_overwhelmed:
         verdict = "fail"
-    wrong_marks = int((~state.kept[len(observations.arcs) :]).sum())
-    return Assessment(
+    ends, stations = network.ends[network.enabled], len(network.stations)
+    part_count = int(parts(stations, ends).max()) + 1
+    wrong_marks = sum(map(observations.is_control, state.held))
+    setups = observations.setups
+    facts = Assessment(
         network=network,
-        verdict=verdict,
         control=control,
-        is_noise_excessive=is_inflated,
+        verdict=verdict,
+        is_noise_excessive=is_excessive,
         is_overwhelmed=outcome.is_overwhelmed,
         findings=tuple(findings),
-        loops=len(ends) - stations + part_count,
+        loops=len(observations.arcs) - stations + part_count,
         parts=part_count,
-        weights=Weights(
-            observations.sigma_source,
-            state.scale,
-            settings.scale is None,
-            observations.floor,
-            settings.alpha,
-            float(np.sqrt(observations.typical_variance(state.scale))),
-        ),
+        weights=weights,
         before=before,
         after=after,
         arcs=figures,
         station_deviation=ranking.stations,
+        station_peeled=ranking.peeled_stations,
         z=ranking.z,
-        weak_arcs=weak_arcs(figures),
-        set_up_once=tuple(network.stations[s] for s in state.problem.occupations.once.tolist()),
-        coordinates=coordinates,
-        orientation=observations.orientation,
-        neighbours=tuple(examiner.neighbours),
-        checked_parts=len(
-            np.unique(parts(observations.size, observations.ends)[observations.ends[:, 0]])
-        ),
+        weak_arcs=reliability.weak_arcs(figures),
+        set_up_once=reliability.set_up_once(observations),
+        untested_setups=reliability.untested_setups(observations, state),
+        has_setups=bool((setups.sizes > 1).any()),
+        sessions_from_order=setups.inferred_sessions,
+        cut_off=reliability.cut_off(observations),
+        copies=copies,
+        watch=() if outcome.is_overwhelmed else tuple(near_misses(examiner)),
+        neighbours=tuple(neighbour(examiner, alias) for alias in examiner.aliases),
         is_most_control_wrong=2 <= wrong_marks >= len(observations.marks) / 2,
         has_few_loops=after.dof < FAR_BEYOND_GNSS * observations.width,
+        coordinates=coordinates,
+        orientation=observations.orientation,
     )
+    return Examination(facts, observations, state, examiner.undecided)
 
 
-def _totals(state: Explanation) -> Totals:
-    fit, observations = state.fit, state.problem.observations
+def reported_fit(
+    observations: Observations, state: Explanation, kept: Mask, *, with_withheld: bool = False
+) -> Fit:
+    """The fit of the whole system, whose figures another program would reproduce.
+
+    A set-up without noise of its own was all but rigid in the search. Here its arcs join the mark.
+    """
+    whole, noise = observations.whole, state.problem.noise
+    is_rigid = noise.is_tie.any() and not any(part.kind == "setup" for part in noise.parts)
+    if not (is_rigid or len(observations.withheld)) and kept is state.kept:
+        return state.fit
+    patterns = [state.problem.members(hypothesis) for hypothesis in state.patterns]
+    if is_rigid:
+        ties, nodes = noise.is_tie & kept, np.arange(whole.size)
+        for pattern in patterns:
+            ties[pattern.rows] = False
+        nodes[observations.ends[ties, 1]] = observations.ends[ties, 0]
+        whole = replace(
+            whole, ends=np.where(whole.noise.is_tie[:, None], whole.ends, nodes[whole.ends])
+        )
+    kept = np.pad(kept, (0, len(observations.withheld)), constant_values=with_withheld)
+    return whole.fit(state.variances, kept, whole.design_with(patterns) if patterns else None)
+
+
+def _ranking(network: Network, coordinates: Floats, findings: list[Mistake]) -> Ranking:
+    arcs = np.flatnonzero(network.enabled)
+    misfits = network.vectors[arcs] - differences(coordinates, network.ends[arcs])
+    wrong = [np.searchsorted(arcs, np.array(f.arcs, np.intp) - 1) for f in findings if f.arcs]
+    ranking = rank_by_walks(len(network.stations), network.ends[arcs], misfits, wrong)
+    every = np.full((2, len(network)), np.nan)
+    every[:, arcs] = ranking.arcs, ranking.peeled
+    return replace(ranking, arcs=every[0], peeled=every[1])
+
+
+def _totals(fit: Fit, weights: Weights) -> Totals:
     if not fit.dof:
         return Totals(0.0, 0, None)
-    variance = observations.typical_variance(state.scale) * fit.sum_of_squares / fit.dof
-    return Totals(fit.sum_of_squares, fit.dof, float(np.sqrt(3 * observations.width * variance)))
+    variance = weights.typical_sigma**2 * fit.sum_of_squares / fit.dof
+    return Totals(fit.sum_of_squares, fit.dof, float(np.sqrt(3 * fit.design.width * variance)))
 
 
-def _is_inflated(state: Explanation) -> bool:
-    """Whether the fitted scale has grown to cover misclosures that are not noise."""
-    observations = state.problem.observations
-    # Among few loops, two or three blunders look just like noise, so less is let through.
-    factor = np.clip(state.fit.dof / observations.width, BEYOND_GNSS, FAR_BEYOND_GNSS)
-    limit = float(factor) ** 2 * observations.default_variance
-    is_raised = observations.settings.scale is None and state.scale > 2
-    return is_raised and observations.typical_variance(state.scale) > limit
+def _is_excessive(observations: Observations, state: Explanation) -> bool:
+    """Whether any group's noise has grown to cover misclosures that are not noise."""
+    weighting, noise = observations.weighting, observations.weighting.noise
+    if not noise.parts:
+        return False
+    for number in range(len(weighting.group_names)):
+        rows = np.flatnonzero(weighting.groups[: len(observations.arcs)] == number)
+        # Among few loops, two or three blunders look just like noise, so less is let through.
+        loops = (
+            state.fit.redundancy[rows].sum()
+            if len(weighting.group_names) > 1
+            else state.fit.dof / observations.width
+        )
+        if loops > 0:
+            rows = rows[:: 1 + len(rows) // 5000]
+            fitted = noise.directional(state.variances, rows)
+            usual = np.outer(
+                noise.usual[rows], [1, 4][: fitted.shape[1]]
+            )  # heights are twice as bad
+            limit = float(np.clip(loops, BEYOND_GNSS, FAR_BEYOND_GNSS)) ** 2 * usual
+            limit = np.maximum(limit, BEYOND_STATED**2 * noise.stated_by_direction[rows])
+            if (np.median(fitted / limit, axis=0) > 1).any():
+                return True
+    return False

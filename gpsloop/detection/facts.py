@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+from gpsloop.adjustment.summary import Weights
 from gpsloop.model.arrays import Floats, Ints, Texts
 from gpsloop.model.control import Control
 from gpsloop.model.edits import Edit
@@ -37,8 +38,10 @@ class Suspect:
 
     arcs: tuple[int, ...]
     marks: tuple[str, ...] = ()
-    station: str | None = None  # of a set-up
+    kind: str = "rows"  # or "setup", or the kind of a pattern
+    station: str | None = None  # that was displaced, or the base of a run
     session: str | None = None
+    receiver: str | None = None
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,8 @@ class Mistake:
     renaming: Renaming | None = None
     gap: float = 0.0  # what a slip's repair or a renaming leaves
     is_whole_session: bool = False  # so the other end of every arc may be at fault instead
+    is_by_order: bool = False  # it takes the order of the rows as their order in time
+    is_pending: bool = False  # its value hangs on another finding's alternatives
     rivals: tuple[Suspect, ...] = ()  # these explain the data as well
     is_unchallenged: bool = False  # there was no time to look for rivals
     remedy: Remedy | None = None
@@ -91,6 +96,10 @@ class Mistake:
     @property
     def arcs(self) -> tuple[int, ...]:
         return self.suspect.arcs
+
+    @property
+    def receiver(self) -> str | None:
+        return self.suspect.receiver
 
     @property
     def alternatives(self) -> tuple[tuple[int, ...], ...]:
@@ -112,16 +121,25 @@ class Neighbour:
     name: str
     mark: str
     distance: float
+    arcs: tuple[int, ...]
+    is_check_shot: bool  # by its name
+    agrees: bool
 
 
 @dataclass(frozen=True)
-class Weights:
-    sigma: str  # "file", or the model
-    scale: float
-    is_scale_fitted: bool
-    floor: float
-    alpha: float
-    typical_sigma: float  # of one component of the median arc
+class NearMiss:
+    """Something that passes only just, or a check shot that misses its mark."""
+
+    suspect: Suspect
+    offset: Vector
+    sigma: Vector
+    local: Vector | None
+    ratio: float  # of the offset to the smallest that would fail
+    check_shot: Neighbour | None = None
+
+    @property
+    def arcs(self) -> tuple[int, ...]:
+        return self.suspect.arcs
 
 
 @dataclass(frozen=True)
@@ -137,6 +155,7 @@ class ArcFigures:
 
     status: Texts
     deviation: Floats
+    peeled: Floats  # the deviation once the worse findings are taken out
     residual: Floats
     normalized: Floats
     redundancy: Floats
@@ -153,15 +172,21 @@ class Assessment:
     findings: tuple[Mistake, ...]
     loops: int  # independent ones
     parts: int  # connected ones
-    checked_parts: int  # those with arcs, where control joins the parts that it is in
     weights: Weights
     before: Totals
     after: Totals
     arcs: ArcFigures
     station_deviation: Floats
+    station_peeled: Floats
     z: float
     weak_arcs: Ints
     set_up_once: tuple[str, ...]
+    untested_setups: tuple[Suspect, ...]  # at marks that have other arcs too
+    has_setups: bool
+    sessions_from_order: int  # how many
+    cut_off: tuple[tuple[str, ...], ...]  # the stations of each part but the largest
+    copies: dict[int, int]  # each arc that repeats another digit for digit, and that other
+    watch: tuple[NearMiss, ...]
     neighbours: tuple[Neighbour, ...]
     is_most_control_wrong: bool
     has_few_loops: bool

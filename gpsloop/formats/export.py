@@ -14,7 +14,7 @@ import orjson
 
 from gpsloop.formats.sourced import SourcedNetwork
 from gpsloop.formats.tables.columns import network_role
-from gpsloop.formats.tables.json_network import SCHEMA
+from gpsloop.formats.tables.json_network import CROSS_KEY, SCHEMA
 from gpsloop.formats.tables.table import MARKS, OTHER_MARK_HEADING
 from gpsloop.formats.text.cells import protect
 from gpsloop.model.network import ENU
@@ -82,7 +82,11 @@ def network_lines(network: SourcedNetwork, output_format: str) -> Iterable[str]:
         return csv_lines(columns)
     rows = (zip(columns, row, strict=True) for row in zip(*columns.values(), strict=True))
     arcs = ({key: value for key, value in row if value == value and value != ""} for row in rows)
-    return json_lines({"schema": SCHEMA, "arcs": arcs})
+    document = {"schema": SCHEMA, "arcs": arcs}
+    if len(cross := network.cross):
+        pairs = zip((cross.pairs + 1).tolist(), cross.blocks.tolist(), strict=True)
+        document[CROSS_KEY] = [{"arcs": pair, "covariance": block} for pair, block in pairs]
+    return json_lines(document)
 
 
 def _network_columns(network: SourcedNetwork) -> dict[str, list[Any]]:
@@ -100,11 +104,24 @@ def _network_columns(network: SourcedNetwork) -> dict[str, list[Any]]:
         columns["session"] = network.sessions.tolist()
     if not network.enabled.all():
         columns["enabled"] = network.enabled.tolist()
+    if np.isfinite(network.sections).any():
+        columns["length (m)"] = network.sections.tolist()
+    for kind, labels in (("receiver", network.receivers), ("setup", network.setups)):
+        if any(labels.ravel()):
+            columns |= {f"from_{kind}": labels[:, 0].tolist(), f"to_{kind}": labels[:, 1].tolist()}
+    holders = [
+        name
+        for name, texts in network.columns.items()
+        if network_role(name) == "method" and (texts == network.methods).all()
+    ]
+    if any(network.methods) and not holders:
+        columns["method"] = network.methods.tolist()
     mark = "correction"
     for name, texts in network.columns.items():
         # A column that lost its role to another must not win it when this file is read.
         role = network_role(name)
-        is_free = role in (None, "pair", "status", "correction") and name not in columns
+        is_free = role in (None, "pair", "status", "correction") or name in holders[:1]
+        is_free = (is_free or (role == "length" and len(axes) > 1)) and name not in columns
         columns[name if is_free else f"input {name}"] = texts.tolist()
         if role == "correction":
             mark = name if set(texts) <= MARKS else OTHER_MARK_HEADING

@@ -16,7 +16,7 @@ from gpsloop.formats.sourced import SourcedNetwork
 from gpsloop.formats.text.source import ReadOptions, load
 from gpsloop.model.arrays import Texts
 from gpsloop.model.errors import InputError
-from gpsloop.model.network import Network, number_stations
+from gpsloop.model.network import CrossCovariances, Network, number_stations
 from gpsloop.model.text import count, distance, listing
 from gpsloop.model.units import METRES, metres_in
 
@@ -101,6 +101,13 @@ def _merged(networks: list[SourcedNetwork]) -> SourcedNetwork:
         if isinstance(value, np.ndarray)
     }
     arrays["ends"] = ends
+    firsts = np.cumsum([0, *map(len, filled)])
+    if crossed := [
+        (n.cross.pairs + k, n.cross.blocks)
+        for n, k in zip(filled, firsts, strict=False)
+        if len(n.cross)
+    ]:
+        arrays["cross"] = CrossCovariances(*map(np.concatenate, zip(*crossed, strict=True)))
     columns = {
         name: np.concatenate([n.columns.get(name, np.full(len(n), "", object)) for n in filled])
         for name in dict.fromkeys(name for network in filled for name in network.columns)

@@ -1,7 +1,11 @@
-"""Spanning forests, and what follows from them: rough coordinates, bridges and arcs in series."""
+"""Spanning forests, and what follows from them: rough coordinates, bridges and arcs in series.
+
+Cuts are found by random circulations (Pritchard and Thurimella, 2011).
+"""
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,6 +52,7 @@ class Forest:
         self.size, self.ends = size, ends
         self.part = parts(size, ends)
         roots = np.unique(self.part, return_index=True)[1]
+        self.part_count = len(roots)
         # One search covers all parts if an extra station, numbered `size`, holds their roots.
         links = np.concatenate([ends, np.c_[np.full(len(roots), size), roots]])
         above = csgraph.breadth_first_order(adjacency(size + 1, links), size, directed=False)[1]
@@ -68,6 +73,7 @@ class Forest:
             totals, above = totals + totals[above], above[above]
         return totals[:-1]
 
+    @cached_property
     def flows(self) -> Ints:
         """What each arc carries when a random flow, modulo 2^64, goes round each loop.
 
@@ -90,7 +96,7 @@ class Forest:
         Arcs are in series when every loop through one passes through the other, so that they
         carry the same flow. A bridge carries none, and has class -1.
         """
-        flow = self.flows()
+        flow = self.flows
         classes = np.unique(np.append(np.abs(flow), 0), return_inverse=True)[1]
         return classes[:-1] - 1, np.where(flow < 0, -1, 1)
 

@@ -39,6 +39,9 @@ class Neighbours:
         ahead, so that it meets across a base station without listing all its rovers.
         """
         start, end = ends or self.ends[arc].tolist()
+        if start > end:  # so that the loop does not depend on the way in which the arc was written
+            back = self.loop_through(arc, (end, start))
+            return back and ([start, end, *back[0][:1:-1]], [arc, *back[1][:0:-1]])
         repeat = next((other for other in self[start].get(end, []) if other != arc), None)
         if repeat is not None:
             return [start, end], [arc, repeat]

@@ -72,3 +72,21 @@ def largest_eigenvalue(blocks: Floats) -> Floats:
         cosine = determinant(rest) / np.maximum(2 * radius**3, np.finfo(float).tiny)
         largest = mean + 2 * radius * np.cos(np.arccos(np.clip(cosine, -1, 1)) / 3)
     return largest
+
+
+def inner(left: Floats, right: Floats) -> Floats:
+    """The sum of the products of the entries, for each pair of blocks."""
+    sums: Floats = np.einsum("kij,kij->k", left, right)
+    return sums
+
+
+def joined(blocks: Floats) -> Floats:
+    """Matrices from grids of blocks: (n, k, k, w, w) becomes (n, k w, k w)."""
+    count, side, _, width, _ = blocks.shape
+    return blocks.transpose(0, 1, 3, 2, 4).reshape(count, side * width, side * width)
+
+
+def split(matrices: Floats, width: int) -> Floats:
+    """The inverse of `joined`."""
+    side = matrices.shape[1] // width
+    return matrices.reshape(len(matrices), side, width, side, width).transpose(0, 1, 3, 2, 4)

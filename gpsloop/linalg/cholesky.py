@@ -8,6 +8,7 @@ much as the factor (Duff and Reid, 1983).
 
 from __future__ import annotations
 
+import heapq
 from functools import cached_property
 
 import numpy as np
@@ -140,26 +141,31 @@ class Factor:
         blocks[sparsity.block_order] = entries.reshape(blocks.shape)
         return blocks
 
-    def inverse_among(self, nodes: Ints) -> Floats:
-        """The dense part of N^-1 for a few distinct nodes. Visits only the fronts above them."""
-        sparsity = self.sparsity
-        unknowns = sparsity.unknowns(sparsity.position[nodes])
-        homes = sparsity.front_of[unknowns // sparsity.width]
-        loads: dict[int, Floats] = {}
-        for front in set(homes.tolist()):
-            loads[front] = np.zeros((sparsity.spans[front], len(unknowns)))
-            columns = np.flatnonzero(homes == front)
-            loads[front][unknowns[columns] - sparsity.starts[front], columns] = 1
-        result = np.zeros((len(unknowns), len(unknowns)))
-        while loads:
-            front = min(loads)
-            load, own = loads.pop(front), len(self._inverses[front])
+    def quadratic(self, unknowns: Ints, loads: Floats) -> Floats:
+        """B' N^-1 B, where B holds `loads` in the rows of these distinct unknowns and else zeros.
+
+        It visits only the fronts above them.
+        """
+        sparsity, columns = self.sparsity, loads.shape[1]
+        nodes, axes = np.divmod(unknowns, sparsity.width)
+        placed = sparsity.position[nodes] * sparsity.width + axes
+        fronts, homes = np.unique(sparsity.front_of[placed // sparsity.width], return_inverse=True)
+        at_home, pending = Groups(homes, len(fronts)), fronts.tolist()
+        waiting: dict[int, Floats] = {}
+        for home, front in enumerate(pending):
+            waiting[front] = np.zeros((sparsity.spans[front], columns))
+            waiting[front][placed[at_home[home]] - sparsity.starts[front]] = loads[at_home[home]]
+        result = np.zeros((columns, columns))
+        while pending:
+            front = heapq.heappop(pending)
+            load, own = waiting.pop(front), len(self._inverses[front])
             solved = self._inverses[front] @ load[:own]
             result += solved.T @ solved
             if own < len(load):
                 parent = sparsity.parents[front]
-                if parent not in loads:
-                    loads[parent] = np.zeros((sparsity.spans[parent], len(unknowns)))
+                if parent not in waiting:
+                    waiting[parent] = np.zeros((sparsity.spans[parent], columns))
+                    heapq.heappush(pending, parent)
                 passed = load[own:] - self._couplings[front].T @ solved
-                loads[parent][sparsity.in_parent[front]] += passed
+                waiting[parent][sparsity.in_parent[front]] += passed
         return result

@@ -1,4 +1,4 @@
-"""The factor of a network in which a few arcs have come or gone, without factoring again."""
+"""The factor of a graph's matrix in which a few edges have come or gone, without factoring again."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ BATCH = 8192  # blocks updated at once
 
 
 class UpdatedFactor:
-    """(N + A' C^-1 A)^-1 = N^-1 - Z K^-1 Z', with Z = N^-1 A' and K = C + A Z (Woodbury).
+    """(N + A' C^-1 A)^-1 = N^-1 - Z K^-1 Z', with Z = N^-1 A' and K = C + A Z (Woodbury, 1950).
 
-    An arc that goes has a negative covariance C.
+    An edge that goes has a negative covariance C.
     """
 
     def __init__(self, base: Factor, ends: Ints, covariances: Floats) -> None:
@@ -33,7 +33,7 @@ class UpdatedFactor:
         return self._base.log_determinant() + float(self._log_gain)
 
     def solve(self, loads: Floats) -> Floats:
-        pull = self._core_inverse @ np.tensordot(loads, self._responses, 2)
+        pull = self._core_inverse @ np.tensordot(self._responses, loads, ([0, 1], [0, 1]))
         solved: Floats = self._base.solve(loads) - self._responses @ pull
         return solved
 
@@ -44,7 +44,7 @@ class UpdatedFactor:
             blocks[start : start + BATCH] -= rows @ self._core_inverse @ columns.transpose(0, 2, 1)
         return blocks
 
-    def inverse_among(self, stations: Ints) -> Floats:
-        responses = self._responses[stations].reshape(-1, len(self._core_inverse))
+    def quadratic(self, unknowns: Ints, loads: Floats) -> Floats:
+        responses = loads.T @ self._responses.reshape(-1, len(self._core_inverse))[unknowns]
         change: Floats = responses @ self._core_inverse @ responses.T
-        return self._base.inverse_among(stations) - change
+        return self._base.quadratic(unknowns, loads) - change

@@ -50,6 +50,16 @@ def lengths(vectors: Floats) -> Floats:
     return norms
 
 
+def codes(labels: Texts) -> tuple[list[str], Ints]:
+    """The distinct labels, "" first and then in order of appearance, and each one's number."""
+    listed = labels.ravel().tolist()
+    names = list(dict.fromkeys(["", *listed]))
+    if len(names) == 1:
+        return names, np.zeros(labels.shape, np.intp)
+    number = dict(zip(names, range(len(names)), strict=True))
+    return names, np.fromiter(map(number.__getitem__, listed), np.intp).reshape(labels.shape)
+
+
 class Groups:
     """The positions in `labels` that hold each label, from 0 to `count - 1`."""
 
@@ -61,6 +71,10 @@ class Groups:
     def __getitem__(self, label: int) -> Ints:
         start = self.starts[label]
         return self.order[start : start + self.sizes[label]]
+
+    def of(self, labels: Ints) -> Ints:
+        """The positions of several labels, one after another."""
+        return self.order[ranges(self.starts[labels], self.sizes[labels])]
 
 
 def ranked(deviations: Floats) -> Ints:

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from gpsloop.model.arrays import Floats
 from gpsloop.model.network import Network, number_stations
 
 AnyNetwork = TypeVar("AnyNetwork", bound=Network)
@@ -38,14 +39,28 @@ def record_of(network: Network, index: int) -> Record:
     return Record(*network.names(index), vector, bool(network.enabled[index]))
 
 
+def shifted(record: Record, change: Floats) -> Record:
+    """Rounded to a nanometre, so that an exact repair has no stray digits."""
+    return replace(record, vector=tuple(np.round(record.vector + change, 9).tolist()))
+
+
 def edited(network: AnyNetwork, edits: Sequence[Edit]) -> AnyNetwork:
     names = np.array(network.stations, object)[network.ends]
     vectors, enabled, fitted = network.vectors.copy(), network.enabled.copy(), network.fitted.copy()
+    setups = network.setups.copy()
     for edit in edits:
+        if edit.kind == "reversed":
+            setups[edit.index] = network.setups[edit.index, ::-1]
         names[edit.index] = edit.new.start, edit.new.end
         vectors[edit.index], enabled[edit.index] = edit.new.vector, edit.new.enabled
         fitted[edit.index] |= edit.kind == "fitted"
     stations, ends = number_stations(names.ravel().tolist())
     return replace(
-        network, stations=stations, ends=ends, vectors=vectors, enabled=enabled, fitted=fitted
+        network,
+        stations=stations,
+        ends=ends,
+        vectors=vectors,
+        enabled=enabled,
+        fitted=fitted,
+        setups=setups,
     )

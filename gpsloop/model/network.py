@@ -19,6 +19,24 @@ LARGEST_COMPONENT = 1e10  # metres; far beyond any slip, and safe to square and 
 VARIANCE_RANGE = (1e-20, 1e12)  # square metres
 
 
+@dataclass(frozen=True, eq=False)
+class CrossCovariances:
+    """Covariances between arcs. A block's rows belong to the first arc of its pair."""
+
+    pairs: Ints = field(default_factory=lambda: np.empty((0, 2), np.intp))
+    blocks: Floats = field(default_factory=lambda: np.empty((0, 1, 1)))
+
+    def __len__(self) -> int:
+        return len(self.pairs)
+
+    def among(self, arcs: Ints, total: int) -> CrossCovariances:
+        """Those between these arcs, which are numbered anew in this order."""
+        place = np.full(total, -1)
+        place[arcs] = np.arange(len(arcs))
+        inside = (place[self.pairs] >= 0).all(axis=1)
+        return CrossCovariances(place[self.pairs[inside]], self.blocks[inside])
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """Measured vectors between named stations. Every array has one row an arc, in input order.
@@ -37,6 +55,11 @@ class Network:
     lines: Ints
     fitted: Mask  # an earlier correction made the arc agree, so it is no evidence
     local_factors: Floats  # (arcs, 3): multiply the east, north and up variances
+    methods: Texts  # static, RTK, or the like; "" where unknown
+    setups: Texts  # (arcs, 2): names the set-up at each end, where that is not just the session
+    receivers: Texts  # (arcs, 2)
+    sections: Floats  # the length of a levelled section in metres; NaN where unknown
+    cross: CrossCovariances = field(default_factory=CrossCovariances)
     columns: Mapping[str, Texts] = field(default_factory=dict)  # carried along, not used
     positions: Mapping[str, Floats] = field(default_factory=dict)  # rough and Earth-centred
     notes: tuple[str, ...] = ()
@@ -157,6 +180,12 @@ def assemble(
     names = [""] * (2 * size)
     names[0::2], names[1::2] = starts, ends
     stations, numbers = number_stations(names)
+    unknown: dict[str, Any] = {
+        "methods": np.full(size, "", object),
+        "setups": np.full((size, 2), "", object),
+        "receivers": np.full((size, 2), "", object),
+        "sections": np.full(size, np.nan),
+    }
     network = Network(
         stations=stations,
         ends=numbers,
@@ -169,7 +198,7 @@ def assemble(
         lines=np.arange(1, size + 1) if lines is None else np.array(lines, np.intp),
         fitted=np.zeros(size, bool) if fitted is None else fitted,
         local_factors=np.ones((size, 3)) if local_factors is None else local_factors,
-        **others,
+        **unknown | others,
     )
     for bad, message in _faults(network):
         for line in network.lines[bad].tolist():
@@ -191,6 +220,10 @@ def _faults(network: Network) -> Iterable[tuple[Any, str]]:
     yield (
         ~((network.local_factors > 1e-12) & (network.local_factors < 1e12)).all(axis=1),
         "a scale factor is zero, negative or absurd. Give a positive one.",
+    )
+    yield (
+        (network.sections < 0) | (network.sections > LARGEST_COMPONENT),
+        "the section's length is negative or absurd. Correct it.",
     )
     stated = ~np.isnan(covariances).all(axis=(1, 2)) & network.enabled
     variances = np.einsum("kii->ki", covariances)

@@ -7,7 +7,7 @@ import numpy as np
 from gpsloop.model.arrays import Floats, Ints
 from gpsloop.model.control import Control
 from gpsloop.model.geodesy import is_on_earth, local_frame
-from gpsloop.model.network import ENU, Network
+from gpsloop.model.network import ENU, CrossCovariances, Network
 
 
 class Orientation:
@@ -59,11 +59,25 @@ def stated_covariances(network: Network, orientation: Orientation) -> Floats:
     scaled = np.flatnonzero((network.local_factors != 1).any(axis=1))
     if not len(scaled) or len(network.axes) < 3:
         return network.covariances
-    factors = network.local_factors[scaled]
-    if not orientation.is_known:
-        factors = factors.max(axis=1, keepdims=True).repeat(3, axis=1)
-    frames = orientation.frames(network.ends[scaled, 0])
-    stretch = frames.transpose(0, 2, 1) @ (np.sqrt(factors)[:, :, None] * frames)
+    stretch = _stretch(network, orientation, scaled)
     covariances = network.covariances.copy()
     covariances[scaled] = stretch @ covariances[scaled] @ stretch
     return covariances
+
+
+def stated_cross_covariances(network: Network, orientation: Orientation) -> CrossCovariances:
+    """Those between arcs, scaled as `stated_covariances` scales the arcs themselves."""
+    cross = network.cross
+    if not len(cross) or len(network.axes) < 3:
+        return cross
+    left, right = (_stretch(network, orientation, arcs) for arcs in cross.pairs.T)
+    return CrossCovariances(cross.pairs, left @ cross.blocks @ right)
+
+
+def _stretch(network: Network, orientation: Orientation, arcs: Ints) -> Floats:
+    factors = network.local_factors[arcs]
+    if not orientation.is_known:
+        factors = factors.max(axis=1, keepdims=True).repeat(3, axis=1)
+    frames = orientation.frames(network.ends[arcs, 0])
+    stretch: Floats = frames.transpose(0, 2, 1) @ (np.sqrt(factors)[:, :, None] * frames)
+    return stretch

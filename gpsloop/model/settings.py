@@ -10,8 +10,8 @@ from gpsloop.model.errors import InputError
 from gpsloop.model.geodesy import Origin, origin_position
 from gpsloop.model.units import Allowance
 
-DEFAULT_SIGMA = Allowance(0.010, 1.0)
-DEFAULT_FLOOR = 0.003
+DEFAULT_SIGMA = Allowance(0.010, 1.0)  # what makers of receivers promise for RTK
+DEFAULT_FLOOR = 0.003  # centring and height measurement on a tripod, which processors leave out
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,7 @@ class Settings:
     floor: float | None = None
     alpha: float = 0.01
     origin: Floats | None = None
+    group: str | None = None
 
     @classmethod
     def parse(
@@ -33,9 +34,10 @@ class Settings:
         floor: str | float | None = None,
         alpha: float = 0.01,
         origin: Origin | None = None,
+        group: str | None = None,
     ) -> Settings:
-        model = None if sigma is None else Allowance.parse(sigma, "--sigma")
-        if model and max(model.metres, model.ppm) < 1e-9:
+        model = None if sigma is None else Allowance.parse(sigma, "--sigma", roots=("km",))
+        if model is not None and not model:
             raise InputError("--sigma must be above zero, like 5mm+1ppm.")
         least = None if floor is None else Allowance.parse(floor, "--floor")
         if least and least.ppm:
@@ -45,9 +47,10 @@ class Settings:
         return cls(
             model,
             _scale(scale),
-            least.metres if least else None,
+            None if least is None else least.metres,
             alpha,
             None if origin is None else origin_position(origin),
+            group,
         )
 
 

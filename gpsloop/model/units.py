@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 from gpsloop.model.errors import InputError
 
@@ -19,7 +20,7 @@ _SPELLINGS = {
     "usft": "ftus sft feetus usfeet usfoot ussurveyfeet ussurveyfoot",
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in [unit, *words.split()]}
-_TERM = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e-?\d+)?)([a-z]*)")
+_TERM = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e-?\d+)?)([a-z]*?)(?:\*?(?:sqrt|√)\(?(km|legs)\)?)?")
 _LARGEST = 1e6
 
 
@@ -30,31 +31,48 @@ def metres_in(unit: str) -> float | None:
 
 @dataclass(frozen=True)
 class Allowance:
-    """A constant part in metres, and a part that grows with distance."""
+    """A constant in metres, and parts that grow with distance or with the number of legs."""
 
     metres: float
     ppm: float = 0.0
+    root_km: float = 0.0  # metres, times the root of the kilometres
+    root_legs: float = 0.0
 
     @classmethod
-    def parse(cls, text: str | float, option: str) -> Allowance:
-        """A bare number is metres.
+    def parse(cls, text: str | float, option: str, *, roots: tuple[str, ...] = ()) -> Allowance:
+        """A bare number is metres. `roots` are those that may be taken: "km" and "legs".
 
-        >>> Allowance.parse("5mm + 1ppm", "--sigma")
-        Allowance(metres=0.005, ppm=1.0)
+        >>> print(Allowance.parse("5mm + 1ppm + 0.2cm*sqrt(km)", "--sigma", roots=("km",)))
+        5mm+1ppm+2mm*sqrt(km)
         """
-        metres = ppm = 0.0
+        parts = dict.fromkeys(["", "ppm", *roots], 0.0)
+        example = " or ".join(["5mm", "5mm+1ppm", *(f"2mm*sqrt({root})" for root in roots)])
         for term in str(text).lower().replace(" ", "").split("+"):
             match = _TERM.fullmatch(term)
             unit = metres_in(match[2] or "m") if match else None
-            if match and match[2] == "ppm":
-                ppm += float(match[1])
-            elif match and unit:
-                metres += float(match[1]) * unit
+            if match and match[2] == "ppm" and not match[3]:
+                parts["ppm"] += float(match[1])
+            elif match and unit and (match[3] or "") in parts:
+                parts[match[3] or ""] += float(match[1]) * unit
             else:
-                raise InputError(f"{option}: cannot read {text!r}. Write it like 5mm or 5mm+1ppm.")
-        if max(metres, ppm) > _LARGEST:
-            raise InputError(f"{option}: {text} is too large. Write it like 5mm or 5mm+1ppm.")
-        return cls(metres, ppm)
+                raise InputError(f"{option}: cannot read {text!r}. Write it like {example}.")
+        if max(parts.values()) > _LARGEST:
+            raise InputError(f"{option}: {text} is too large. Write it like {example}.")
+        return cls(parts[""], parts["ppm"], parts.get("km", 0.0), parts.get("legs", 0.0))
+
+    def __bool__(self) -> bool:
+        return max(self.metres, self.ppm, self.root_km, self.root_legs) >= 1e-9
+
+    def terms(self, length: Any, legs: Any = 1) -> tuple[Any, ...]:
+        """Each part in metres, for a length in metres. The caller says how they combine."""
+        by_roots = self.root_km * (length / 1000) ** 0.5, self.root_legs * legs**0.5
+        return self.metres, self.ppm * 1e-6 * length, *by_roots
 
     def __str__(self) -> str:
-        return f"{self.metres * 1000:g}mm" + (f"+{self.ppm:g}ppm" if self.ppm else "")
+        terms = {
+            "mm": self.metres * 1000,
+            "ppm": self.ppm,
+            "mm*sqrt(km)": self.root_km * 1000,
+            "mm*sqrt(legs)": self.root_legs * 1000,
+        }
+        return "+".join(f"{size:g}{unit}" for unit, size in terms.items() if size) or "0mm"

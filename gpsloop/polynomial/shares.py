@@ -1,4 +1,4 @@
-"""Each arc's share of the trace of A(z)^r - A(1)^r.
+"""Each arc's share of the trace of A(z)^r - A(1)^r (Dalfó and Fiol).
 
 `exponents` are w ln z, where w is the arc's value less the difference of rough coordinates. That
 subtraction is a diagonal similarity: it keeps diagonals and spectra, and leaves only misclosures
@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gpsloop.graph.wedges import Pairs, Wedges
-from gpsloop.model.arrays import Ints, Numbers, sum_by
+from gpsloop.model.arrays import Ints, Mask, Numbers, sum_by
 from gpsloop.model.errors import InputError
 
 SMALL_EXPONENT = 2.0
@@ -56,27 +56,31 @@ class WalkCounter:
         self._legs = np.concatenate([self.pairs.leg, self.pairs.leg ^ 1])  # forward, then back
         self._kept_wedges: list[Wedges] | None = None
 
-    def shares(self, exponents: Numbers, lengths: Iterable[int]) -> tuple[Numbers, Numbers]:
+    def shares(
+        self, exponents: Numbers, lengths: Iterable[int], present: Mask | None = None
+    ) -> tuple[Numbers, Numbers]:
         """Each arc's share for walks of the given lengths together, and the count of those walks.
 
-        The share is A_uv (A^(r-1))_vu + A_vu (A^(r-1))_uv, less the same at z = 1.
+        The share is A_uv (A^(r-1))_vu + A_vu (A^(r-1))_uv, less the same at z = 1. The way
+        back uses only the arcs that are `present`.
         """
         lengths = list(lengths)
         both = np.concatenate([exponents, -exponents])
         ones = np.ones(len(both))
         if np.abs(both.real).max(initial=0) <= SMALL_EXPONENT:
-            walks = self._closed(Walks(ones, np.expm1(both)), lengths)
+            walks = self._closed(Walks(ones, np.expm1(both)), lengths, present)
             return walks.excess, walks.count
         # Here the excess of a walk there and back would be the difference of huge numbers.
-        counts = self._closed(Walks(ones, 0 * ones), lengths).count
-        return self._closed(Walks(0 * ones, np.exp(both)), lengths).excess - counts, counts
+        counts = self._closed(Walks(ones, 0 * ones), lengths, present).count
+        return self._closed(Walks(0 * ones, np.exp(both)), lengths, present).excess - counts, counts
 
     def at_stations(self, shares: Numbers) -> Numbers:
         """The diagonal: each closed walk leaves its station by one arc and returns by one."""
         return sum_by(self.ends.ravel(), shares.repeat(2), self.size) / 2
 
-    def _closed(self, steps: Walks, lengths: list[int]) -> Walks:
-        legs = steps.summed(self._legs, len(self.pairs.tails))
+    def _closed(self, steps: Walks, lengths: list[int], present: Mask | None) -> Walks:
+        usable = steps if present is None else steps * Walks(np.tile(present, 2), 0)
+        legs = usable.summed(self._legs, len(self.pairs.tails))
         returns = self._short_returns(legs, lengths)
         for length in lengths:
             if length > 4:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpsloop.api.check import CheckResult, Finding
+from gpsloop.api.check import CheckResult, Finding, Watched
 from gpsloop.formats.export import Rows
 from gpsloop.model.arrays import Numbers, ranked
 from gpsloop.model.network import Network
@@ -31,6 +31,7 @@ FINDING_KEYS = (
     "session",
     "local",
     "advice",
+    "receiver",
 )
 
 Document = dict[str, Any]
@@ -76,6 +77,7 @@ def _arc_columns(result: CheckResult) -> Columns:
         "session": np.where(network.sessions == "", None, network.sessions),  # type: ignore[call-overload]
         "file": network.files,
         "line": network.lines,
+        "peeled": figures.peeled,
     }
     return _arc_names(network, order) | {name: a[order] for name, a in arrays.items()}
 
@@ -84,6 +86,13 @@ def _finding(finding: Finding) -> Document:
     entry = {key: getattr(finding, key) for key in FINDING_KEYS}
     entry["evidence"] = finding.evidence and vars(finding.evidence)
     return entry
+
+
+def _watched(item: Watched) -> Document:
+    return {
+        key: getattr(item, key)
+        for key in ("arcs", "offset", "sigma", "local", "ratio", "explanation")
+    }
 
 
 def _network(result: CheckResult) -> Document:
@@ -121,9 +130,22 @@ def check_document(result: CheckResult) -> Document:
             "unchecked": (np.flatnonzero(result.arcs.status == "unchecked") + 1).tolist(),
             "weak": result.weak_arcs.tolist(),
             "set_up_once": result.set_up_once,
+            "untested_setups": [
+                {key: getattr(setup, key) for key in ("station", "session", "arcs")}
+                for setup in result.untested_setups
+            ],
+            "cut_off": result.cut_off,
+            "copies": list(result.copies),
         },
+        "watch": [_watched(item) for item in result.watch],
         "notes": [*network.notes, *result.notes],
-        "stations": Rows({"name": names, "deviation": result.station_deviation[order]}),
+        "stations": Rows(
+            {
+                "name": names,
+                "deviation": result.station_deviation[order],
+                "peeled": result.station_peeled[order],
+            }
+        ),
         "arcs": Rows(_arc_columns(result)),
     }
 
@@ -145,6 +167,7 @@ def check_columns(result: CheckResult) -> Columns:
     columns["finding"] = [number for number, _ in found]
     for key in ("cause", "station", "offset", "sigma", "explanation"):
         columns[key] = [finding and getattr(finding, key) for _, finding in found]
+    columns["peeled"] = columns.pop("peeled")  # a new column goes at the right
     return flattened(columns, network.axes, ["vector", "residual", "normalized", "offset", "sigma"])
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from gpsloop.detection.facts import Assessment, Mistake, Remedy, Slip, Suspect
+from gpsloop.detection.facts import Assessment, Mistake, NearMiss, Remedy, Slip, Suspect
 from gpsloop.model.network import Network
 from gpsloop.model.text import count, digits, distance, listing
 from gpsloop.wording.figures import size
@@ -43,6 +43,10 @@ def explanation(result: Assessment, mistake: Mistake) -> str:
     story = _story(result, mistake)
     if mistake.is_unchallenged:
         story += " There were too many doubtful findings to weigh alternatives for this one."
+    if mistake.is_by_order:
+        story += " This takes the order of the rows as their order in time."
+    if mistake.is_pending:
+        story += " Its right value hangs on another finding's alternatives, so it is not corrected."
     if not mistake.is_ambiguous:
         return story
     network = result.network
@@ -51,7 +55,7 @@ def explanation(result: Assessment, mistake: Mistake) -> str:
         f"Either {suspect(network, mistake.suspect)} is wrong by {size(mistake.offset)}, "
         f"or {listing(others, last='or', total=len(mistake.rivals))}. The loops cannot tell which."
     )
-    if mistake.cause == "setup":
+    if mistake.cause in _DISPLACEMENTS:
         return f"{choice} If the first: {story}"
     if mistake.cause == "typo":
         return f"{choice} The error is a round number on one axis, so look for a wrong digit."
@@ -67,9 +71,23 @@ def suspect(network: Network, blamed: Suspect) -> str:
         arcs = [network.describe(number - 1) for number in blamed.arcs]
         return " with ".join([*arcs, *(f"control mark {mark}" for mark in blamed.marks)])
     numbers = f"arcs {listing(blamed.arcs)}"
-    if blamed.session:
-        return f"the set-up of {blamed.station} in session {blamed.session} ({numbers})"
-    return f"the group of {numbers}"
+    when = f" in session {blamed.session}" if blamed.session else ""
+    return {
+        "setup": f"the set-up of {blamed.station}{when} ({numbers})",
+        "rod": f"the run of shots from {blamed.station}{when} ({numbers})",
+        "moved": f"the later visits to {blamed.station} ({numbers})",
+        "receiver": f"receiver {blamed.receiver} ({numbers})",
+    }.get(blamed.kind, f"the group of {numbers}")
+
+
+def near_miss(network: Network, miss: NearMiss) -> str:
+    if shot := miss.check_shot:
+        return (
+            f"{shot.name} misses {shot.mark} by {distance(shot.distance)}. If it is a check shot "
+            "on that mark, one of the two is wrong; give both one name to find out which."
+        )
+    subject = suspect(network, miss.suspect)
+    return f"{subject[0].upper()}{subject[1:]} is out by {size(miss.offset)}, {miss.ratio:.0%} of what would fail."
 
 
 def same_place(name: str, mark: str, apart: float) -> str:
@@ -88,10 +106,10 @@ def _story(result: Assessment, mistake: Mistake) -> str:
             f"the other control by {size(mistake.offset)}. Check them, and whether the mark has "
             "moved."
         )
+    if mistake.cause in _DISPLACEMENTS:
+        return _DISPLACEMENTS[mistake.cause](mistake)
     if mistake.renaming:
         return _renaming(mistake)
-    if mistake.cause == "setup":
-        return _setup(mistake)
     return f"It disagrees with the other arcs by {size(mistake.offset)}. " + (
         "The error is vertical: check the antenna heights at both ends."
         if mistake.direction == "vertical"
@@ -108,7 +126,11 @@ def _slip(slip: Slip) -> str:
 
 
 def _subject(mistake: Mistake) -> str:
-    when = f"In session {mistake.session}" if mistake.session else "In these arcs"
+    when = (
+        f"In session {mistake.session}"
+        if mistake.session and mistake.suspect.kind != "moved"
+        else "In these arcs"
+    )
     return f"{when}, {mistake.station}"
 
 
@@ -133,6 +155,11 @@ def _setup(mistake: Mistake) -> str:
         f"{_subject(mistake)} is displaced by {size(mistake.offset)}, the same in "
         f"{count(len(mistake.arcs), 'arc')}. {_setup_cause(mistake)}"
     )
+    if mistake.suspect.kind == "rod":
+        story = (
+            f"{_subject(mistake)} is displaced by {size(mistake.offset)} for the last "
+            f"{count(len(mistake.arcs), 'shot')} of its run. The base was probably knocked."
+        )
     if mistake.is_whole_session:
         story += " The opposite error at the rover, all session long, would look the same."
     return story
@@ -148,3 +175,38 @@ def _setup_cause(mistake: Mistake) -> str:
     if mistake.direction == "horizontal":
         return f"The centring was probably out by {size(local[:2])}."
     return "Check both the antenna height and the centring."
+
+
+def _rod(mistake: Mistake) -> str:
+    when = f" in session {mistake.session}" if mistake.session else ""
+    story = (
+        f"The rover is displaced by {size(mistake.offset)} in {count(len(mistake.arcs), 'shot')} "
+        f"in a row from {mistake.suspect.station}{when}. "
+    )
+    if mistake.local and mistake.direction == "vertical":
+        way = "small" if mistake.local[2] > 0 else "large"
+        return f"{story}The rod height was probably entered {distance(abs(mistake.local[2]))} too {way}."
+    if mistake.local:
+        return f"{story}It is not just in height, so suspect a wrong fix, or a base that shifted."
+    return f"{story}Probably a wrong rod height, or a base that shifted."
+
+
+def _moved(mistake: Mistake) -> str:
+    assert mistake.renaming
+    when = f"From session {mistake.session} on" if mistake.session else "From these arcs on"
+    return (
+        f"{when}, every visit puts {mistake.station} {size(mistake.offset)} from where the earlier "
+        "ones do. The mark probably moved or was reset. The vectors are sound, so the repair calls "
+        f"its new place {mistake.renaming.name}."
+    )
+
+
+def _receiver(mistake: Mistake) -> str:
+    story = f"Wherever receiver {mistake.receiver} stood, the mark is displaced by {size(mistake.offset)}. "
+    if mistake.local and mistake.direction == "vertical":
+        way = "high" if mistake.local[2] > 0 else "low"
+        return f"{story}It reads {way}: check its antenna model and how its height is measured."
+    return f"{story}Check its antenna model, its tribrach and how its height is measured."
+
+
+_DISPLACEMENTS = {"setup": _setup, "rod": _rod, "moved": _moved, "receiver": _receiver}

@@ -20,9 +20,7 @@ def summary(report: Closures) -> str:
 def rule(report: Closures) -> str:
     if report.allowance:
         return f"{report.allowance} on the total misclosure"
-    return (
-        f"statistical (scale {report.scale:g}, alpha {report.check.weights.alpha:g} for all loops)"
-    )
+    return f"statistical (by the noise model, alpha {report.check.weights.alpha:g} for all loops)"
 
 
 def notes(report: Closures) -> list[str]:

@@ -10,7 +10,9 @@ from gpsloop.detection.facts import Assessment, Evidence, Mistake, Vector
 from gpsloop.model.arrays import Ints
 from gpsloop.model.network import Network
 from gpsloop.model.text import count, distance, listing
+from gpsloop.wording import noise
 from gpsloop.wording.figures import metres, route, size
+from gpsloop.wording.findings import suspect
 
 CAUSES = {
     "reversed": "ends swapped",
@@ -18,6 +20,9 @@ CAUSES = {
     "misnamed": "wrong station name",
     "typo": "typing slip",
     "setup": "set-up error",
+    "rod": "wrong rod height",
+    "moved": "the mark moved",
+    "receiver": "one receiver is out",
     "control": "wrong coordinates",
     "unknown": "cause unknown",
     "fitted": "fitted offset",
@@ -28,12 +33,16 @@ CAUSES = {
 def title(network: Network, finding: Mistake) -> str:
     if finding.cause == "control":
         subject = f"Control mark {finding.station}"
+    elif finding.receiver:
+        subject = f"Receiver {finding.receiver} (arcs {listing(finding.arcs)})"
+    elif len(finding.arcs) > 1 and not finding.station:
+        subject = f"Arcs {listing(finding.arcs)}"
     elif finding.station:
         arcs = f"arc{'s' * (len(finding.arcs) > 1)} {listing(finding.arcs)}"
         subject = f"Station {finding.station} ({arcs})"
     else:
         subject = f"Arc {finding.arcs[0]} ({network.label(finding.arcs[0] - 1)})"
-    others = len(finding.alternatives) + len(finding.control_alternatives)
+    others = len(finding.rivals)
     return (
         f"{subject}, or {count(others, 'alternative')}"
         if others
@@ -59,7 +68,7 @@ def offsets(axes: Sequence[str], offset: Vector, sigma: Vector) -> list[str]:
 
 
 def offset_name(finding: Mistake) -> str:
-    return "Displaced" if finding.station and finding.cause != "control" else "Offset"
+    return "Displaced" if finding.suspect.kind != "rows" or finding.renaming else "Offset"
 
 
 def east_north_up(local: Vector) -> list[str]:
@@ -92,12 +101,7 @@ def network_size(result: Assessment) -> str:
 
 
 def weights(result: Assessment) -> str:
-    used = result.weights
-    sigma = "sigmas from the " if used.sigma.startswith("file") else "sigma "
-    return (
-        f"{sigma}{used.sigma}, scale {used.scale:g}{' (fitted)' * used.is_scale_fitted}, "
-        f"floor {used.floor * 1000:g}mm, alpha {used.alpha:g}."
-    )
+    return noise.weights(result.weights)
 
 
 def closure(result: Assessment) -> str | None:
@@ -119,7 +123,7 @@ def blind_spots(result: Assessment, most: int) -> list[str]:
         labels = [f"{k + 1} ({network.label(k)})" for k in indices[:most].tolist()]
         return listing(labels, most, total=len(indices))
 
-    if len(unchecked := np.flatnonzero(figures.status == "unchecked")):
+    if len(unchecked := np.flatnonzero((figures.status == "unchecked") & ~network.fitted)):
         arcs = count(len(unchecked), "arc")
         sentences.append(f"{arcs} in no sound loop, so any error passes: {named(unchecked)}.")
     if len(weak := result.weak_arcs - 1):
@@ -131,6 +135,20 @@ def blind_spots(result: Assessment, most: int) -> list[str]:
             f"{count(len(once), 'station')} set up only once, so a wrong antenna height passes: "
             f"{listing(once, most)}."
         )
+    if untested := result.untested_setups:
+        sentences.append(
+            f"{count(len(untested), 'set-up')} in no loop, so a wrong antenna height passes: "
+            f"{listing([suspect(network, one) for one in untested[:most]], most, total=len(untested))}."
+        )
+    if not result.has_setups and len(network.axes) == 3 and result.loops:
+        sentences.append(
+            "The set-ups are not known, and an antenna height that is wrong in all of a "
+            "station's arcs passes. A session column tells which marks were set up only once."
+        )
+    if islands := result.cut_off:
+        first = "; ".join(listing(island, most) for island in islands[:most])
+        more = f"; and {count(len(islands) - most, 'more part')}" * (len(islands) > most)
+        sentences.append(f"Cut off from the rest, so nothing places them: {first}{more}.")
     if len(passed := np.flatnonzero((figures.status == "ok") & (figures.detectable > 0))):
         usual, worst = map(distance, np.quantile(figures.detectable[passed], [0.5, 1]))
         at_worst = f" ({worst} on the least checked arc)" if worst != usual else ""

@@ -5,8 +5,10 @@ from __future__ import annotations
 from gpsloop.detection.facts import Assessment
 from gpsloop.model.orientation import lacks_direction
 from gpsloop.model.text import count, distance, listing
+from gpsloop.wording import noise
 from gpsloop.wording.findings import same_place
 
+MOST_NOTED = 6
 NO_LOOP = "The network has no loop, so nothing could be checked."
 
 
@@ -20,8 +22,10 @@ def summary(result: Assessment) -> str:
         which = "it" if len(findings) == 1 else f"{open_ones:,}"
         caveat = f"; {which} cannot be pinned to one measurement" if open_ones else ""
         return f"Found {count(len(findings), 'gross error')}{caveat}."
-    unchecked = int((result.arcs.status == "unchecked").sum())
+    unchecked = int(((result.arcs.status == "unchecked") & ~result.network.fitted).sum())
     rest = f"; {count(unchecked, 'arc')} could not be checked" if unchecked else ""
+    if missed := sum(bool(near.check_shot) for near in result.watch):
+        rest += f"; {count(missed, 'check shot')} to look at"
     return f"No gross error found{rest}."
 
 
@@ -34,6 +38,8 @@ def _bad_throughout(result: Assessment) -> str:
         )
     if not result.is_noise_excessive:
         return f"The survey is bad throughout: most loops fail, and {typical}."
+    used = result.weights
+    floor = f" --floor {used.floor * 1000:g}mm" * (used.floor > 0)
     how_bad = "far beyond what GNSS gives."
     if result.has_few_loops:
         how_bad = "and there are too few loops to tell which arcs cause it."
@@ -41,13 +47,13 @@ def _bad_throughout(result: Assessment) -> str:
         how_bad += " East, north and up must be one frame for all rows."
     return (
         f"The survey is bad throughout: {typical}, {how_bad} If that is expected, "
-        f"--scale {result.weights.scale:g} or a larger --sigma accepts it."
+        f"--scale {used.scale:g}{floor} or a larger --sigma accepts it."
     )
 
 
 def input_notes(result: Assessment) -> list[str]:
     """What was made of the weights and the control."""
-    notes = []
+    notes = noise.notes(result)
     if result.weights.sigma.startswith("file") and lacks_direction(
         result.network, result.orientation
     ):
@@ -67,14 +73,12 @@ def input_notes(result: Assessment) -> list[str]:
 
 def notes(result: Assessment) -> list[str]:
     network, found = result.network, input_notes(result)
-    for near in result.neighbours:
-        found.append(
-            f"{same_place(near.name, near.mark, near.distance)} One name for both would add loops."
-        )
-    if result.checked_parts > 1:
-        found.append(
-            f"The network is in {result.checked_parts:,} separate parts, checked with one scale."
-        )
+    for near in [near for near in result.neighbours if not near.is_check_shot][:MOST_NOTED]:
+        place = same_place(near.name, near.mark, near.distance)
+        found.append(f"{place} One name for both would add loops.")
+    if shots := [near for near in result.neighbours if near.is_check_shot and near.agrees]:
+        pairs = [f"{n.name} with {n.mark} to {distance(n.distance)}" for n in shots[:MOST_NOTED]]
+        found.append(f"Check shots agree with their marks: {listing(pairs, total=len(shots))}.")
     if fitted := int((network.fitted & network.enabled).sum()):
         found.append(
             f"Fitted by an earlier correction, and so no evidence: {count(fitted, 'arc')}."
@@ -89,7 +93,4 @@ def notes(result: Assessment) -> list[str]:
 
 
 def z_note(z: float) -> str:
-    return (
-        f"Deviations are shown at z = {z:.12g}, since 2 to the power of so large an error "
-        "overflows. The findings do not depend on z."
-    )
+    return f"Deviations are at z = {z:.12g}, since 2 to the power of so large an error overflows."

@@ -7,7 +7,7 @@ from pytest import approx
 from twins import all_loops, random_multigraph, seeds
 
 from gpsloop import Network, loops
-from gpsloop.deliverables import closures
+from gpsloop.deliverables import routes
 from gpsloop.graph.paths import Neighbours
 
 
@@ -85,7 +85,7 @@ def test_horizontal_vertical_and_sessions():
 
 
 def test_the_cap_is_stated_and_every_arc_stays_covered(monkeypatch):
-    monkeypatch.setattr(closures, "MOST_LOOPS", 10)
+    monkeypatch.setattr(routes, "MOST_LOOPS", 10)
     rng = np.random.default_rng(0)
     network = sim.observe(rng, sim.mesh(rng, 40)).network()
     report = loops(network)

@@ -1,114 +1,92 @@
-"""One case for each mistake, with whatever else would explain the data as well."""
+"""One case for each held hypothesis, with whatever else would explain the data as well."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpsloop.detection.diagnosis.slips import RARELY, Repair, chance_of_fit
+from gpsloop.detection.diagnosis.slips import Repair
 from gpsloop.detection.search.challenge import Rival
-from gpsloop.detection.search.doubts import agreeing_slots, blind_occupations
 from gpsloop.detection.search.explanation import Explanation
-from gpsloop.detection.search.occupations import slot_signs
-from gpsloop.graph.forest import parts
-from gpsloop.model.arrays import Floats, Groups, Ints
+from gpsloop.detection.search.problem import displacing
 
-Mistakes = frozenset[int]
+CLEAR_MAJORITY = 2  # times as many rows, to say which of two camps has a station right
+
+Option = frozenset[int]  # hypotheses that together would replace one that is held
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A single wrong row, or several that displace one station alike."""
-
-    mistakes: Mistakes
-    fit_row: int  # the row of the fit that carries its offset and its loop
-    alternatives: tuple[Mistakes, ...]
-    slots: Ints | None = None  # the arc ends at the displaced station
-    slip: Repair | None = None  # the cause of a single row, once known
+    hypothesis: int
+    fit_row: int  # the row of the fit that carries its offset
+    alternatives: tuple[Option, ...]
+    node: int | None  # that it displaces, if it is a set-up or a pattern at one mark
+    slip: Repair | None = None  # the cause of a single arc, once known
     is_other_mark: bool = False  # the displaced station is not the mark that it is named for
-    true_mark: tuple[int, float] | None = None  # the mark that it is, and how far from it
+    true_mark: tuple[int, float] | None = None  # the node that it is, and how far from it
+
+    @property
+    def own(self) -> Option:
+        return frozenset([self.hypothesis])
 
 
 def gather_cases(state: Explanation, rivals: Iterable[Rival]) -> list[Case]:
     """Alternatives come from the graph where they are exact, and from the search's rivals."""
     problem = state.problem
-    offered: dict[int, list[Mistakes]] = {
-        mistake: _alone_or_in_series(state, mistake) for mistake in state.row_of_mistake
-    }
-    for occupation, rows in blind_occupations(state).items():
-        # Of three or more that disagree, a set-up would clear just one, and no telling which.
-        for mistake in state.mistake_of_row[rows].tolist() if len(rows) < 3 else []:
-            offered[mistake].append(frozenset([problem.rows + occupation]))
+
+    def equals(hypothesis: int) -> list[Option]:
+        return [frozenset([other]) for other in problem.in_series_with(hypothesis)]
+
+    offered = {h: equals(h) + _other_camp(state, h) for h in state.held}
     for rival in rivals:
         if rival.dropped <= offered.keys() and rival.added.isdisjoint(offered):
-            is_single = len(rival.added) == 1
-            options = _alone_or_in_series(state, min(rival.added)) if is_single else [rival.added]
-            for mistake in rival.dropped:
-                offered[mistake] += options
-    cases = {}
-    for mistake, row in state.row_of_mistake.items():
-        own, occupation = frozenset([mistake]), mistake - problem.rows
-        slots = problem.occupations.slots_of(occupation) if occupation >= 0 else None
-        cases[mistake] = Case(own, row, _distinct(offered[mistake], own), slots)
-    return _with_common_shifts(state, cases)
-
-
-def _distinct(options: Iterable[Mistakes], own: Mistakes) -> tuple[Mistakes, ...]:
-    return tuple(option for option in dict.fromkeys(options) if option != own)
-
-
-def _alone_or_in_series(state: Explanation, mistake: int) -> list[Mistakes]:
-    problem = state.problem
-    same = problem.in_series_with(mistake) if mistake < problem.rows else [mistake]
-    return [frozenset([other]) for other in same]
-
-
-def _with_common_shifts(state: Explanation, cases: dict[int, Case]) -> list[Case]:
-    """Blunders that agree on where their station is, beyond chance, are one mistake."""
-    slots, pairs = np.unique(agreeing_slots(state).ravel(), return_inverse=True)
-    if not len(slots):
-        return list(cases.values())
-    labels = parts(len(slots), pairs.reshape(-1, 2))
-    clusters = Groups(labels, int(labels.max()) + 1)
-    fit, observations, merged = state.fit, state.problem.observations, []
-    stations = observations.ends.ravel()
-    at_station = Groups(stations, observations.size)
-    for label in np.argsort(-clusters.sizes, kind="stable").tolist():
-        members = slots[clusters[label]]
-        rows, around = (members >> 1).tolist(), at_station[stations[members[0]]] >> 1
-        chance = chance_of_fit(
-            fit.residuals[rows[0]],
-            2 * state.noise * fit.residual_covariances[rows[0]],
-            test=3.0 * observations.width,
-            candidates=int((~state.kept[around]).sum()) ** 2,
+            for hypothesis in rival.dropped:
+                offered[hypothesis] += (
+                    [rival.added] if rival.added - {min(rival.added)} else equals(min(rival.added))
+                )
+    return [
+        Case(
+            hypothesis,
+            row,
+            _distinct(state, hypothesis, offered[hypothesis]),
+            displaced_node(state, hypothesis),
         )
-        is_free = all(row in cases and not observations.is_control(row) for row in rows)
-        # Repeats of one baseline agree at both its ends, and point to neither.
-        is_spread = len(set(stations[members ^ 1].tolist())) > 1
-        if not (is_free and is_spread and min(chance, 1.0) ** (len(rows) - 1) < RARELY / 4):
-            continue
-        options = [option for row in rows for option in cases.pop(row).alternatives]
-        # Without sessions, only a clear majority says which arcs have the station right.
-        rest = around[state.kept[around] & (observations.series[0][around] >= 0)].tolist()
-        if 0 < len(rest) < 2 * len(rows):
-            options.append(frozenset(rest))
-        merged.append(Case(frozenset(rows), rows[0], _distinct(options, frozenset(rows)), members))
-    return [*cases.values(), *merged]
+        for hypothesis, row in state.held.items()
+    ]
 
 
-def displacement(state: Explanation, case: Case) -> tuple[Floats, Floats]:
-    """How far a case with `slots` puts its station from the mark, and the covariance."""
-    fit = state.fit
-    if case.slots is None or case.fit_row >= state.problem.rows:
-        return fit.residuals[case.fit_row], fit.residual_covariances[case.fit_row]
-    # Generalised least squares on the first few; more would hardly sharpen it.
-    slots = case.slots[:50]
-    rows, signs, width = slots >> 1, -slot_signs(slots), fit.design.width
-    joint = fit.joint_covariance(fit.design.ends[rows])
-    joint[np.arange(len(rows)), :, np.arange(len(rows))] += fit.covariances[rows]
-    design = np.kron(signs[:, None], np.eye(width))
-    pull = np.linalg.solve(joint.reshape(len(design), -1), design).T
-    covariance = np.linalg.inv(pull @ design)
-    return covariance @ pull @ fit.residuals[rows].ravel(), covariance
+def displaced_node(state: Explanation, hypothesis: int) -> int | None:
+    problem = state.problem
+    if pattern := problem.pattern(hypothesis):
+        return pattern.node if pattern.kind in ("agreeing", "moved") else None
+    return int(problem.system.ends[hypothesis, 0]) if problem.is_tie(hypothesis) else None
+
+
+def _distinct(state: Explanation, hypothesis: int, options: list[Option]) -> tuple[Option, ...]:
+    """Those that blame other arcs. A set-up with one kept arc is just that arc again."""
+    if len(options) == 1:
+        return ()
+    problem, found = state.problem, dict[tuple[int, ...], Option]()
+    for option in [frozenset([hypothesis]), *options]:
+        rows = problem.moved_by_all(option)
+        found.setdefault(tuple(row for row in rows if state.kept[row] or row == hypothesis), option)
+    return tuple(found.values())[1:]
+
+
+def _other_camp(state: Explanation, hypothesis: int) -> list[Option]:
+    """Rows that merely agree at a mark are no more wrong than the rest there, unless outvoted."""
+    problem, pattern = state.problem, state.problem.pattern(hypothesis)
+    if pattern is None or pattern.kind != "agreeing":
+        return []
+    ends = problem.at_node[pattern.node]
+    if (problem.noise.is_tie[ends // 2] & (ends % 2 == 1)).any():
+        return []  # the set-up's tie to its mark says which of its arcs are right
+    taken = np.concatenate([problem.members(held).rows for held in state.patterns])
+    ends = ends[state.kept[ends // 2] & state.fit.testable[ends // 2] & ~np.isin(ends // 2, taken)]
+    if not 0 < len(ends) < CLEAR_MAJORITY * len(pattern.rows):
+        return []
+    return [
+        frozenset([problem.hypothesis(replace(pattern, rows=ends // 2, signs=displacing(ends)))])
+    ]

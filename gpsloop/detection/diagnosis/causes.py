@@ -8,22 +8,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpsloop.detection.diagnosis.cases import Case, Mistakes, displacement, gather_cases
+from gpsloop.adjustment.observations import Observations
+from gpsloop.detection.diagnosis.cases import Case, Option, displaced_node, gather_cases
 from gpsloop.detection.diagnosis.names import Gazetteer
-from gpsloop.detection.diagnosis.slips import RARELY, Repair, find_slips
+from gpsloop.detection.diagnosis.slips import Repair, find_slips
+from gpsloop.detection.search.agreement import RARELY
 from gpsloop.detection.search.challenge import Rival
 from gpsloop.detection.search.explanation import Explanation
 from gpsloop.model.arrays import Floats, lengths
 
-MOST_REFITS = 20  # to test whether an alternative has a wrong name
-MOST_LEGS = 8  # of a loop that is searched for outvoting slips
+MOST_REFITS = 20  # to test whether an alternative has a wrong name; each is a whole adjustment
+MOST_LEGS = 8  # of a loop that is searched for outvoting slips; each is a chance of a false one
 ANOTHER_MARK = 10.0  # metres; no antenna height is this wrong
 ANOTHER_MARK_ACROSS = 2.0  # metres; nor is any centring
 
 
 @dataclass(frozen=True, eq=False)
 class _Carrier:
-    """A row that could carry a case's error, and the offset that it would then need."""
+    """An arc that could carry a case's error, and the offset that it would then need."""
 
     case: Case
     row: int
@@ -32,28 +34,26 @@ class _Carrier:
     is_offered: bool = True  # as the case itself or an alternative; else it is just on its loop
 
 
-def diagnose(state: Explanation, rivals: list[Rival]) -> Diagnosis:
+def diagnose(observations: Observations, state: Explanation, rivals: list[Rival]) -> Diagnosis:
     """Looks for causes, moves the blame to where they point, and looks once more."""
-    first = Diagnosis(state, rivals)
+    first = Diagnosis(observations, state, rivals)
     moves = first.moves()
     # Outvoting arcs are only a guess until the rest is seen to close without them.
     for some in (moves, {case: to for case, to in moves.items() if to in case.alternatives}):
         if some:
-            changes = {mistake for case, to in some.items() for mistake in case.mistakes ^ to}
-            moved = state.toggled(changes)
-            if moved.is_connected() and moved.closes(state.noise):
-                return Diagnosis(moved, rivals)
+            moved = state.toggled({h for case, to in some.items() for h in case.own ^ to})
+            if moved.is_connected() and not (moved.failing & moved.fit.kept).any():
+                return Diagnosis(observations, moved, rivals)
     return first
 
 
 class Diagnosis:
-    def __init__(self, state: Explanation, rivals: list[Rival]) -> None:
-        self.state, self.observations = state, state.problem.observations
-        self.gazetteer = Gazetteer(state)
+    def __init__(self, observations: Observations, state: Explanation, rivals: list[Rival]) -> None:
+        self.state, self.observations = state, observations
+        self.gazetteer = Gazetteer(observations, state)
         self._refits = 0
         self._cases = gather_cases(state, rivals)
-        self._times_offered = Counter(o for case in self._cases for o in case.alternatives)
-        self._swaps: dict[Mistakes, list[tuple[int, Floats, Floats]]] = {}
+        self._swaps: dict[Option, list[tuple[int, Floats, Floats]]] = {}
         for rival in rivals:
             if rival.offset and (row := min(rival.added)) < state.problem.rows:
                 self._swaps.setdefault(rival.dropped, []).append((row, *rival.offset))
@@ -63,26 +63,25 @@ class Diagnosis:
         self.cases = [self._explained(case) for case in self._cases]
 
     def _carriers(self, case: Case) -> Iterator[_Carrier]:
-        state, fit, own = self.state, self.state.fit, case.fit_row
-        classes, directions = self.observations.series
-        arcs = len(self.observations.arcs)
+        state, own, is_arc = self.state, case.fit_row, self.observations.is_arc
+        classes, directions = state.problem.system.series
+        offset, covariance = state.fit.offsets[own], state.fit.offset_covariances[own]
         # What is known of one row holds for all in series with it, up to the sign.
-        known = {classes[swap[0]]: swap for swap in self._swaps.get(case.mistakes, [])}
-        if case.slots is None:
-            known[classes[own]] = own, fit.residuals[own], fit.residual_covariances[own]
-        rows = {min(option) for option in (case.mistakes, *case.alternatives) if len(option) == 1}
-        rows = {row for row in rows if row < arcs and classes[row] in known}
+        known = {classes[swap[0]]: swap for swap in self._swaps.get(case.own, [])}
+        if own < state.problem.rows:
+            known[classes[own]] = own, offset, covariance
+        rows = {min(option) for option in (case.own, *case.alternatives) if len(option) == 1}
+        rows = {row for row in rows if is_arc(row) and classes[row] in known}
         for row in sorted(rows):
-            like, offset, covariance = known[classes[row]]
-            sign = directions[row] * directions[like]
-            yield _Carrier(case, row, sign * offset, covariance * state.noise)
-        stations, legs = state.loops.get(own, ([], []))
-        for station, row in zip(stations[1:MOST_LEGS], legs[1:MOST_LEGS], strict=True):
-            if row < arcs and row not in rows:
-                offset = fit.residuals[own] * (1 if fit.design.ends[row, 0] == station else -1)
-                yield _Carrier(
-                    case, row, offset, fit.residual_covariances[own] * state.noise, False
-                )
+            like, its_offset, its_covariance = known[classes[row]]
+            yield _Carrier(
+                case, row, directions[row] * directions[like] * its_offset, its_covariance
+            )
+        nodes, legs = state.loops.get(own, ([], []))
+        for node, row in zip(nodes[1:MOST_LEGS], legs[1:MOST_LEGS], strict=True):
+            if is_arc(row) and row not in rows:
+                sign = 1 if self.observations.ends[row, 0] == node else -1
+                yield _Carrier(case, row, sign * offset, covariance, is_offered=False)
 
     def _try_slips(self, carriers: list[_Carrier]) -> None:
         if not carriers:
@@ -91,6 +90,7 @@ class Diagnosis:
             self.observations.vectors[[carrier.row for carrier in carriers]],
             np.array([carrier.offset for carrier in carriers]),
             np.array([carrier.covariance for carrier in carriers]),
+            self.state.inflation[[carrier.case.fit_row for carrier in carriers]],
             self.observations.network.axes,
         )
         for carrier, slips in zip(carriers, found, strict=True):
@@ -107,63 +107,62 @@ class Diagnosis:
         other = self._if_names_could_fit(carrier.case, frozenset([carrier.row]), carrier.offset)
         return list(other.renamings(carrier.row)) if other else []
 
-    def _if_names_could_fit(self, case: Case, option: Mistakes, offset: Floats) -> Gazetteer | None:
+    def _if_names_could_fit(self, case: Case, option: Option, offset: Floats) -> Gazetteer | None:
         """The stations as an alternative places them, if a quick look says a name may be wrong."""
-        state = self.state
-        covariance = state.fit.residual_covariances[case.fit_row] * state.noise
-        ends = self.observations.ends[state.problem.rows_of_all(option)].ravel().tolist()
-        stations = [station for station, _ in Counter(ends).most_common(2)]
-        if self._refits >= MOST_REFITS or not self.gazetteer.has_mark_by(
-            stations, offset, covariance
-        ):
+        state, observations = self.state, self.observations
+        stations = observations.station_of[observations.ends[state.problem.moved_by_all(option)]]
+        counts = Counter(stations[stations < len(observations.node_of)].tolist())
+        nodes = observations.node_of[[station for station, _ in counts.most_common(2)]].tolist()
+        covariance = self.gazetteer.cautious_covariance(case.fit_row)
+        if self._refits >= MOST_REFITS or not self.gazetteer.has_mark_by(nodes, offset, covariance):
             return None
         self._refits += 1
-        swapped = state.toggled(set(case.mistakes ^ option))
-        return Gazetteer(swapped) if swapped.is_connected() else None
+        swapped = state.toggled(set(case.own ^ option))
+        return Gazetteer(observations, swapped) if swapped.is_connected() else None
 
     def _decisive(self, case: Case) -> tuple[int, Repair] | None:
-        """The one row whose cause is beyond chance, and that no other alternative shares."""
-        slips = self._slips[case]
+        """The one arc whose cause is beyond chance, and that no other alternative shares."""
         # A round error is a matter of the offset alone, which all alternatives have in common.
-        own = {row: s for row, s in slips.items() if not (s.is_round and case.alternatives)}
         sure = [
-            item for item in own.items() if item[1].chance * (1 + len(case.alternatives)) < RARELY
+            (row, slip)
+            for row, slip in self._slips[case].items()
+            if not (slip.is_round and case.alternatives)
+            and slip.chance * (1 + len(case.alternatives)) < RARELY
         ]
         return sure[0] if len(sure) == 1 else None
 
     def _explained(self, case: Case) -> Case:
-        if case.slots is not None:
-            return self._identified(case)
+        if case.node is not None:
+            return self._identified(case, case.node)
         if (decisive := self._decisive(case)) and decisive[0] == case.fit_row:
             return replace(case, slip=decisive[1], alternatives=())
         slip = self._slips[case].get(case.fit_row)
-        return replace(case, slip=slip) if slip and slip.is_round and slip.chance < RARELY else case
+        # A wrong antenna height is a round number too, so beside a set-up that hints at nothing.
+        is_hint = all(
+            displaced_node(self.state, min(option)) is None for option in case.alternatives
+        )
+        is_hint = is_hint and slip is not None and slip.is_round and slip.chance < RARELY
+        return replace(case, slip=slip) if is_hint else case
 
-    def _identified(self, case: Case) -> Case:
+    def _identified(self, case: Case, node: int) -> Case:
         """A displaced station may be another mark: a known one, or one without a name."""
-        assert case.slots is not None
         state, observations = self.state, self.observations
-        station = int(observations.ends.ravel()[case.slots[0]])
-        shift, covariance = displacement(state, case)
-        if mark := self.gazetteer.mark_at(station, shift, covariance * state.noise):
+        if mark := self.gazetteer.mark_at(node, case.fit_row):
             return replace(case, is_other_mark=True, true_mark=mark, alternatives=())
-        local = observations.orientation.local(shift, station)
+        shift = state.fit.offsets[case.fit_row]
+        local = observations.local(shift, node)
         is_far_across = local is not None and lengths(local[:2]) > ANOTHER_MARK_ACROSS
         if not (is_far_across or lengths(shift) > ANOTHER_MARK):
             return case
+        # Two marks need two names, whichever keeps the old one.
+        others = (
+            o for o in case.alternatives if o - {min(o)} or displaced_node(state, min(o)) != node
+        )
+        return replace(case, is_other_mark=True, alternatives=tuple(others))
 
-        def is_mirror(option: Mistakes) -> bool:
-            """The station's other arcs: two marks need two names, whichever keeps the old one."""
-            ends = observations.ends[state.problem.rows_of_all(option)]
-            is_own = self._times_offered[option] == 1 and len(ends) > 1
-            return is_own and bool((ends == station).any(axis=1).all())
-
-        others = tuple(option for option in case.alternatives if not is_mirror(option))
-        return replace(case, is_other_mark=True, alternatives=others)
-
-    def moves(self) -> dict[Case, Mistakes]:
-        """For each case whose cause lies elsewhere, the mistakes that should replace it."""
-        moves: dict[Case, Mistakes] = {}
+    def moves(self) -> dict[Case, Option]:
+        """For each case whose cause lies elsewhere, the hypotheses that should replace it."""
+        moves: dict[Case, Option] = {}
         for case, explained in zip(self._cases, self.cases, strict=True):
             if (explained.slip and not explained.slip.is_round) or explained.true_mark:
                 continue
@@ -173,20 +172,13 @@ class Diagnosis:
                 moves[case] = misnamed[0]
             elif (row := self._outvoting.get(case)) is not None:
                 # Repeats that share a slip agree with each other, and outvote a sound arc.
-                start, end = self.state.fit.design.ends[row].tolist()
+                start, end = self.observations.ends[row].tolist()
                 moves[case] = frozenset(self.state.neighbours[start][end])
         return moves
 
-    def _is_misnamed(self, case: Case, option: Mistakes) -> bool:
-        """Whether a group of arcs, taken as the wrong ones, ends on another mark."""
-        if len(option) == 1 and min(option) < self.state.problem.rows:
+    def _is_misnamed(self, case: Case, option: Option) -> bool:
+        """Whether a set-up or a group of arcs, taken as the wrong one, ends on another mark."""
+        if len(option) > 1 or (node := displaced_node(self.state, min(option))) is None:
             return False
-        other = self._if_names_could_fit(case, option, self.state.fit.residuals[case.fit_row])
-        if other is None:
-            return False
-        for rival in gather_cases(other.state, []):
-            if rival.mistakes == option and rival.slots is not None:
-                station = int(self.observations.ends.ravel()[rival.slots[0]])
-                shift, covariance = displacement(other.state, rival)
-                return other.mark_at(station, shift, covariance * self.state.noise) is not None
-        return False
+        other = self._if_names_could_fit(case, option, self.state.fit.offsets[case.fit_row])
+        return other is not None and other.mark_at(node, other.state.held[min(option)]) is not None

@@ -12,12 +12,12 @@ import numpy as np
 from scipy.special import chdtri
 
 from gpsloop.detection.facts import Slip
+from gpsloop.detection.search.agreement import chance_of_fit
 from gpsloop.linalg import blocks
 from gpsloop.model.arrays import Floats
 from gpsloop.model.text import digits
 from gpsloop.model.units import FOOT, US_FOOT
 
-RARELY = 0.002  # a cause is named only if chance would fit as well less often than this
 _MISSED = 1e-4  # the chance that the true cause fails to fit
 _RULES = [  # cause, what repairs the vector, how many rules of its kind there are, and the rule
     ("reversed", -1.0, 1, Slip("reversed")),
@@ -59,23 +59,16 @@ def acceptable(width: int) -> float:
     return float(chdtri(width, _MISSED))
 
 
-def chance_of_fit(offset: Floats, covariance: Floats, test: float, candidates: float) -> float:
-    """How often an error of this size, in any direction, comes as near to one of the candidates.
-
-    It is the volume of the error ellipsoid at the fit achieved, over that of a shell as thick as
-    the error is long. A lucky exact fit counts as no better than an ordinary one.
-    """
-    width = len(offset)
-    ellipsoid = math.sqrt(abs(np.linalg.det(covariance)) * max(test, 2 * width) ** width)
-    shell = width * math.pow(max(float(offset @ offset), 1e-60), width / 2)
-    return candidates * ellipsoid / shell
-
-
 def find_slips(
-    vectors: Floats, offsets: Floats, covariances: Floats, axes: tuple[str, ...]
+    vectors: Floats, offsets: Floats, covariances: Floats, inflations: Floats, axes: tuple[str, ...]
 ) -> list[list[Repair]]:
-    """For each vector, every rule whose repair agrees with `vector + offset`."""
+    """For each vector, every rule whose repair agrees with `vector + offset`.
+
+    Where the noise is uncertain, `inflations` widen the covariances. A round amount is near any
+    error, so it must fit the noise as it is.
+    """
     width, limit = len(axes), acceptable(len(axes))
+    covariances = covariances * inflations[:, None, None]
     weights = blocks.inverse(covariances)
     found: list[list[Repair]] = [[] for _ in vectors]
 
@@ -83,7 +76,7 @@ def find_slips(
         k: int, cause: str, slip: Slip, repaired: Floats, candidates: float, is_round: bool = False
     ) -> None:
         gap = vectors[k] + offsets[k] - repaired
-        if (test := float(gap @ weights[k] @ gap)) < limit:
+        if (test := float(gap @ weights[k] @ gap)) * (inflations[k] if is_round else 1) < limit:
             chance = chance_of_fit(offsets[k], covariances[k], test, candidates)
             found[k].append(Repair(cause, slip, repaired, gap, test, chance, is_round=is_round))
 

@@ -1,23 +1,29 @@
-"""Try to overturn each doubtful mistake. A better explanation is taken; a close one is a rival."""
+"""Try to overturn the explanation. A better one is taken, and a close one is a rival."""
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from gpsloop.detection.search.doubts import BUSY, RIVAL_MARGIN, doubtful_mistakes, echoes
+from gpsloop.detection.search.contested import BUSY, contested, echoes, visibility
 from gpsloop.detection.search.explanation import Explanation
-from gpsloop.detection.search.patch import Patch
-from gpsloop.model.arrays import Floats, Groups
+from gpsloop.detection.search.proposals import Proposal, proposals
+from gpsloop.detection.search.sources import Source
+from gpsloop.detection.search.tableau import Tableau
+from gpsloop.detection.search.threshold import RIVAL_MARGIN
+from gpsloop.model.arrays import Floats, Mask
 
 log = logging.getLogger(__name__)
 
 WORTHWHILE = 0.5  # a smaller gain in cost is a tie
-MOST_SWAPS = 12  # tried for one mistake
-MOST_ON_LOOP = 40  # arcs of its loop that join a patch
+MOST_SWAPS = 12  # tried for one row; later ones fit worse still
+MOST_ON_LOOP = 40  # rows of its loop that join a tableau; the firmer ones are no rivals
+MOST_REPLACED = 600  # by one pattern; beyond this a tableau is slow, and the gain is plain
+FAILING_TOGETHER = 10  # times likelier than apart, since arcs share their receiver's data
+SAME_NOISE = 0.2  # of a variance; trials made with noise this near are not made again
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,157 +33,197 @@ class Rival:
     dropped: frozenset[int]
     added: frozenset[int]
     extra: float
-    offset: tuple[Floats, Floats] | None  # and its covariance, if one mistake is added
+    offset: tuple[Floats, Floats] | None = None  # and its covariance, if one hypothesis is added
 
 
 @dataclass(frozen=True)
 class _Trial:
-    stations: frozenset[int]
+    nodes: frozenset[int]
     rivals: list[Rival]  # best first
 
 
 class Challenger:
     """Remembers its trials, so that a later pass repeats only those near a change."""
 
-    def __init__(self) -> None:
+    def __init__(self, sources: list[Source]) -> None:
+        self._sources = sources
         self._tried: dict[int, _Trial] = {}
         self._taken: set[frozenset[int]] = set()
-        self._last: Explanation | None = None
+        self._last: tuple[Mask, tuple[int, ...], Floats] | None = None
+        self.patterns: list[_Trial] = []
         self.untried: list[int] = []
 
     def improvements(self, state: Explanation) -> set[int]:
-        """Mistakes to toggle, from better explanations that do not overlap."""
+        """Hypotheses to toggle, from better explanations that do not overlap."""
+        budget = 300 + state.problem.rows // 50  # trials; it keeps the worst case to a few solves
+        offered = proposals(state, self._sources)[:budget]
+        self.patterns = [_try_pattern(state, proposal) for proposal in offered]
+        is_sweeping = any(len(proposal.replaces) > BUSY for proposal in offered)
+        if state.is_overwhelmed or (is_sweeping and self._gains(self.patterns)):
+            return self._best_of(self.patterns)
         self._forget_near_changes(state)
         echoing = echoes(state)
-        doubtful = doubtful_mistakes(state, echoing)
-        budget = 300 + state.problem.rows // 50
-        doubtful, self.untried = doubtful[:budget], doubtful[budget:]
-        self._tried = {m: self._tried[m] for m in doubtful if m in self._tried}
-        at_station = Groups(state.fit.design.ends.ravel(), state.fit.design.size)
-        for done, mistake in enumerate(doubtful):
-            if mistake not in self._tried:
-                log.info("Weighing other explanations, %d of %d", done + 1, len(doubtful))
-                self._tried[mistake] = _challenge(
-                    state, at_station, mistake, echoing.get(mistake, [])
-                )
-        better = [(r, o.stations) for o in self._tried.values() for r in o.rivals]
+        small = [h for h in state.patterns if len(state.problem.members(h).rows) <= BUSY]
+        ease = contested(state) | dict.fromkeys([*echoing, *small], np.inf)
+        held = sorted(ease, key=lambda hypothesis: -ease[hypothesis])
+        held, self.untried = held[:budget], held[budget:]
+        self._tried = {h: self._tried[h] for h in held if h in self._tried}
+        shares = visibility(state)
+        for done, hypothesis in enumerate(held):
+            if hypothesis not in self._tried:
+                log.info("Weighing other explanations, %d of %d", done + 1, len(held))
+                self._tried[hypothesis] = _challenge(state, hypothesis, echoing.get(hypothesis, []), shares)
+        return self._best_of([*self._tried.values(), *self.patterns])
+
+    def _gains(self, trials: list[_Trial]) -> list[tuple[Rival, frozenset[int]]]:
+        """The better explanations that have not been taken before, the best first."""
+        found = [(rival, trial.nodes) for trial in trials for rival in trial.rivals]
+        new = (pair for pair in found if pair[0].dropped | pair[0].added not in self._taken)
+        return sorted((pair for pair in new if pair[0].extra < -WORTHWHILE), key=lambda pair: pair[0].extra)
+
+    def _best_of(self, trials: list[_Trial]) -> set[int]:
         changes: set[int] = set()
         busy: set[int] = set()
-        for rival, stations in sorted(better, key=lambda pair: pair[0].extra):
+        for rival, nodes in self._gains(trials):
             change = rival.dropped | rival.added
-            is_new = change not in self._taken and changes.isdisjoint(change)
-            if rival.extra < -WORTHWHILE and is_new and busy.isdisjoint(stations):
-                self._taken.add(change)  # never twice, in case settling undoes it
+            if changes.isdisjoint(change) and busy.isdisjoint(nodes):
+                self._taken.add(change)  # never twice, in case snooping undoes it
                 changes |= change
-                busy |= stations
+                busy |= nodes
         return changes
 
-    def rivals(self) -> list[Rival]:
-        found = (rival for tried in self._tried.values() for rival in tried.rivals)
-        return [rival for rival in found if rival.added and rival.dropped]
+    def nearest_pattern(self) -> set[int]:
+        """The change that failed most narrowly, and has not been taken before."""
+        found = [rival for trial in self.patterns for rival in trial.rivals]
+        for rival in sorted(found, key=lambda rival: rival.extra):
+            if (change := rival.dropped | rival.added) not in self._taken:
+                self._taken.add(change)
+                return set(change)
+        return set()
+
+    def rivals(self, state: Explanation) -> list[Rival]:
+        """A pattern is a rival only for another pattern: for single rows it is just more blame."""
+        found = [rival for trial in self._tried.values() for rival in trial.rivals]
+        patterns = (rival for trial in self.patterns for rival in trial.rivals)
+        found += [rival for rival in patterns if not rival.dropped.isdisjoint(state.patterns)]
+        return [r for r in found if r.added and r.dropped and r.extra < RIVAL_MARGIN]
 
     def _forget_near_changes(self, state: Explanation) -> None:
-        last, self._last = self._last, replace(state, basis=None)  # without its factor
-        if last is None or not 0.9 < state.scale / last.scale < 1.1:
+        last, self._last = self._last, (state.kept, state.patterns, state.variances)
+        if last is None or (np.abs(np.log(state.variances / last[2])) > SAME_NOISE).any():
             self._tried = {}
             return
         problem = state.problem
-        moved = set(problem.observations.ends[state.kept != last.kept].ravel().tolist())
-        setups = list(set(state.setups) ^ set(last.setups))
-        moved.update(problem.occupations.station[setups].tolist())
-        self._tried = {m: o for m, o in self._tried.items() if moved.isdisjoint(o.stations)}
+        rows = [np.flatnonzero(state.kept != last[0])]
+        rows += [problem.members(pattern).rows for pattern in set(state.patterns) ^ set(last[1])]
+        moved = set(problem.system.ends[np.concatenate(rows)].ravel().tolist())
+        self._tried = {row: t for row, t in self._tried.items() if moved.isdisjoint(t.nodes)}
 
 
-def _challenge(state: Explanation, at_station: Groups, mistake: int, echoes: list[int]) -> _Trial:
-    problem = state.problem
-    rows, occupations = _surroundings(state, at_station, mistake, echoes)
-    patch = Patch(state, rows, occupations)
-    cost, rivals = patch.cost(), []
-    trials = list(_trials(state, patch, patch.mistakes.index(mistake)))
-    if echoes:
-        trials.append(_with_all_back(patch, [mistake, *echoes]))
-    for trial in trials:
-        extra = trial.cost() - cost
-        if extra < RIVAL_MARGIN:
-            added = np.flatnonzero(trial.held & ~patch.held).tolist()
-            dropped = np.flatnonzero(patch.held & ~trial.held).tolist()
-            rivals.append(
-                Rival(
-                    frozenset(patch.mistakes[entry] for entry in dropped),
-                    frozenset(patch.mistakes[entry] for entry in added),
-                    extra,
-                    trial.offset(added[0]) if len(added) == 1 else None,
-                )
-            )
-    ends = problem.observations.ends[[row for row in rows if row < problem.rows]].ravel()
-    quiet = ends[at_station.sizes[ends] <= BUSY]
-    stations = frozenset((quiet if len(quiet) else ends).tolist())
-    return _Trial(stations, sorted(rivals, key=lambda rival: rival.extra))
-
-
-def _trials(state: Explanation, patch: Patch, entry: int) -> Iterator[Patch]:
-    """Explanations in which this entry's mistake is the other way round."""
-    problem, mistake = state.problem, patch.mistakes[entry]
-    entries = np.arange(len(patch.held))
-    start, pinned = patch.copy(), entries == entry
-    if not patch.held[entry]:
-        members = np.isin(patch.mistakes, problem.rows_of(mistake))
-        for member in np.flatnonzero(members & patch.held).tolist():
-            start.toggle(member)
-        if not np.isnan(start.tests()[entry]):
-            start.toggle(entry)
-            start.settle(pinned)
-            yield start
-        return
-    if mistake < problem.rows:
-        series = problem.observations.series[0]
-        pinned = np.array(
-            [m < problem.rows and series[m] == series[mistake] for m in patch.mistakes]
+def _try_pattern(state: Explanation, proposal: Proposal) -> _Trial:
+    problem, replaced = state.problem, sorted(proposal.replaces)
+    rows = problem.members(proposal.hypothesis).rows.tolist()
+    nodes = _quiet_nodes(state, rows + replaced)
+    if len(replaced) > MOST_REPLACED:
+        return _Trial(
+            nodes, [Rival(proposal.replaces, frozenset([proposal.hypothesis]), -proposal.gain)]
         )
-    start.toggle(entry)
+    inflation = max((state.inflation[state.held[h]] for h in replaced), default=1.0)
+    start = Tableau(state, [proposal.hypothesis, *replaced], inflation)
+    trial = start.copy()
+    if replaced:
+        trial.toggle(*range(1, len(replaced) + 1))
+    if np.isnan(trial.tests()[0]):
+        return _Trial(nodes, [])
+    trial.toggle(0)
+    trial.snoop(np.arange(len(trial.held)) == 0)
+    rival = _rival(start, trial)
+    price = problem.threshold.chi_square + problem.penalty(proposal.hypothesis)
+    return _Trial(nodes, [rival] * (rival.extra < max(RIVAL_MARGIN, 0.7 * price)))
+
+
+def _challenge(state: Explanation, row: int, echoing: list[int], shares: Floats) -> _Trial:
+    rows = _surroundings(state, row, echoing, shares)
+    start = Tableau(state, rows, state.inflation[state.held[row]], _surcharges(state, rows))
+    trials = list(_swaps(state, start))
+    if echoing:
+        trial, pinned = start.copy(), np.isin(rows, [row, *echoing])
+        trial.toggle(*np.flatnonzero(pinned))
+        trial.snoop(pinned)
+        trials.append(trial)
+    rivals = [rival for trial in trials if (rival := _rival(start, trial)).extra < RIVAL_MARGIN]
+    return _Trial(_quiet_nodes(state, rows), sorted(rivals, key=lambda rival: rival.extra))
+
+
+def _surcharges(state: Explanation, hypotheses: list[int]) -> Floats:
+    """A bad set-up is the less likely, the more of this survey's mistakes are in single arcs.
+
+    Arcs that fail together point to poor data at their own set-up, and away from another.
+    """
+    is_tie = np.array(list(map(state.problem.is_tie, hypotheses)))
+    ties = int((state.problem.noise.is_tie & ~state.kept).sum())
+    odds = max((1 + len(state.held) - ties) / (1 + ties), 1)
+    out = [h for h, tie in zip(hypotheses, is_tie, strict=True) if h < len(state.kept) and not (tie or state.kept[h])]
+    if np.bincount(state.problem.system.ends[out].ravel(), minlength=1).max() > 1:
+        odds *= FAILING_TOGETHER
+    surcharges: Floats = 2 * np.log(odds) * is_tie
+    return surcharges
+
+
+def _rival(start: Tableau, trial: Tableau) -> Rival:
+    added, dropped = (
+        np.flatnonzero(a.held & ~b.held).tolist() for a, b in ((trial, start), (start, trial))
+    )
+    cost = trial.cost()
+    return Rival(
+        frozenset(start.hypotheses[entry] for entry in dropped),
+        frozenset(start.hypotheses[entry] for entry in added),
+        cost - start.cost() if cost < np.inf else cost,
+        trial.offset(added[0]) if len(added) == 1 else None,
+    )
+
+
+def _quiet_nodes(state: Explanation, rows: list[int]) -> frozenset[int]:
+    nodes = state.problem.system.ends[[row for row in rows if row < state.problem.rows]].ravel()
+    quiet = nodes[state.problem.at_node.sizes[nodes] <= BUSY]
+    return frozenset((quiet if len(quiet) else nodes).tolist())
+
+
+def _swaps(state: Explanation, tableau: Tableau) -> Iterator[Tableau]:
+    """Explanations in which the first entry is sound, and another takes its error."""
+    start = tableau.copy()
+    pinned = np.isin(start.hypotheses, state.problem.in_series_with(start.hypotheses[0]))
+    start.toggle(0)
     tests = np.nan_to_num(start.tests()) * ~(start.held | pinned)
     close = tests > max(tests.max() * (1 - 1e-9) - 3 * RIVAL_MARGIN, tests.max() / 2)
     for other in np.argsort(-tests)[: min(MOST_SWAPS, close.sum())].tolist():
         trial = start.copy()
         trial.toggle(other)
-        trial.settle(pinned | (entries == other))
+        trial.snoop(pinned | (np.arange(len(pinned)) == other))
         yield trial
 
 
-def _with_all_back(patch: Patch, mistakes: list[int]) -> Patch:
-    trial, pinned = patch.copy(), np.isin(patch.mistakes, mistakes)
-    for entry in np.flatnonzero(pinned).tolist():
-        trial.toggle(entry)
-    trial.settle(pinned)
-    return trial
+def _surroundings(state: Explanation, row: int, echoing: list[int], shares: Floats) -> list[int]:
+    """A held hypothesis, and then the rows that could bear on it."""
+    problem, ends = state.problem, state.problem.system.ends
+    rows = dict.fromkeys(problem.members(row).rows.tolist() if row in state.patterns else [row])
+    for other in [row, *echoing] if echoing else []:
+        rows.update(dict.fromkeys(state.loops[other][1][:BUSY]))
 
+    def widen(around: list[int]) -> None:
+        for node in dict.fromkeys(ends[around].ravel().tolist()):
+            if problem.at_node.sizes[node] <= BUSY and len(rows) < 3 * BUSY:
+                rows.update(dict.fromkeys((problem.at_node[node] // 2).tolist()))
 
-def _surroundings(
-    state: Explanation, at_station: Groups, mistake: int, echoes: list[int]
-) -> tuple[list[int], list[int]]:
-    """The rows of the fit, and the occupations not yet held, that could bear on a mistake."""
-    problem, ends = state.problem, state.fit.design.ends
-    occupations = problem.occupations
-    held = state.row_of_mistake.get(mistake)
-    rows = dict.fromkeys(problem.rows_of(mistake)[:BUSY] if held is None else [held])
-    if held is not None and mistake >= problem.rows:
-        rows.update(dict.fromkeys(problem.rows_of(mistake)[:BUSY]))
-    for row in [mistake, *echoes] if echoes else []:
-        rows.update(dict.fromkeys(state.loops[row][1][:BUSY]))
-    for _ in range(2 if echoes else 1):  # a block's other ties may be further off
-        for station in dict.fromkeys(ends[list(rows)].ravel().tolist()):
-            if at_station.sizes[station] <= BUSY and len(rows) < 3 * BUSY:
-                rows.update(dict.fromkeys((at_station[station] >> 1).tolist()))
-    if held in state.loops:
-        series = problem.observations.series[0]
-        one_a_class = {series[arc]: arc for arc in state.loops[held][1][1:]}
-        weakest = sorted(one_a_class.values(), key=lambda arc: state.fit.redundancy[arc])
-        rows.update(dict.fromkeys(weakest[:MOST_ON_LOOP]))
-        # If a weak arc is the real culprit, others that were judged through it come back too.
-        judged = [row for arc in weakest[:3] for row in state.looping_through[arc][:BUSY]]
-        rows.update(dict.fromkeys(judged))
-    arcs = np.array([row for row in rows if row < problem.rows])
-    touched = occupations.of_slot[np.concatenate([2 * arcs, 2 * arcs + 1])]
-    touched, counts = np.unique(touched[touched >= 0], return_counts=True)
-    whole = touched[counts == occupations.sizes[touched]].tolist()
-    return list(rows), [o for o in whole if problem.rows + o not in state.row_of_mistake]
+    for _ in range(2 if echoing else 1):  # a block's other ties may be further off
+        widen(list(rows))
+    widen(list(filter(problem.is_tie, rows)))
+    if row in state.patterns:
+        return [row, *rows]
+    series = problem.system.series[0]
+    one_a_class = {series[leg]: leg for leg in state.loops[row][1][1:]}
+    weakest = sorted(one_a_class.values(), key=lambda leg: shares[leg])
+    rows.update(dict.fromkeys(weakest[:MOST_ON_LOOP]))
+    # If a weak row is the real culprit, others that were judged through it come back too.
+    rows.update(dict.fromkeys(r for leg in weakest[:3] for r in state.looping_through[leg][:BUSY]))
+    return list(rows)

@@ -7,9 +7,9 @@ loops all fail is set aside, generously: the search re-admits what it can.
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import chdtr, chdtri
+from scipy.special import chdtri
 
-from gpsloop.adjustment.observations import Observations
+from gpsloop.adjustment.system import System
 from gpsloop.graph.forest import reconnect
 from gpsloop.graph.wedges import Pairs
 from gpsloop.linalg import blocks
@@ -18,19 +18,22 @@ from gpsloop.model.arrays import Floats, Ints, Mask
 WEDGES_A_PAIR = 16  # dense networks have far more short loops than a first guess needs
 BATCH = 8192  # loops tested at once; small enough to stay in the cache
 PARTNERS = 2  # later paths that each path is compared with
+BEST_SHARE = 0.2  # of the loops: these are sound even if a third of the arcs is wrong
+CLOSES = 0.002  # a loop closes unless chance would miss by so much more rarely than this
+FINEST = 1e-4  # of the prior variance; a first guess of less would be luck
 
 
 class Screen:
     """A sample of the loops of two, three and four legs, with their misclosures tested."""
 
-    def __init__(self, observations: Observations, size: int, ends: Ints) -> None:
-        self.observations, self.size, self.ends = observations, size, ends
-        self._scale = observations.settings.scale or observations.usual_scale
-        paths, signs, spans = _short_paths(size, ends)
+    def __init__(self, system: System, variances: Floats) -> None:
+        self.system, self.width = system, system.vectors.shape[1]
+        paths, signs, spans = _short_paths(system.size, system.ends)
         # Row -1, all zeros, stands for the missing second leg of a direct path.
-        width = observations.width
-        vectors = np.concatenate([observations.vectors, np.zeros((1, width))])
-        spread = np.concatenate([observations.covariances(self._scale), [np.zeros((width, width))]])
+        vectors = np.pad(system.vectors, ((0, 1), (0, 0)))
+        spread = np.pad(
+            system.noise.covariances(variances)[: len(system)], ((0, 1), (0, 0), (0, 0))
+        )
         one, other = _partners(spans)
         self.loops: Ints = np.concatenate([paths[one], paths[other]], axis=1)
         signs = np.concatenate([signs[one], -signs[other]], axis=1)
@@ -41,29 +44,24 @@ class Screen:
             sums = np.einsum("kl,lki->ki", signs[part], vectors.take(legs, axis=0))
             self.tests[part] = blocks.squared_size(sums, spread.take(legs, axis=0).sum(axis=0))
 
-    def scale(self) -> float:
-        """The scale that suits the loops that close best. Up to two thirds may be spoiled."""
-        observations, width = self.observations, self.observations.width
-        if observations.settings.scale is not None or not len(self.tests):
-            return self._scale
-        unit = observations.typical_variance(self._scale)
-        least = observations.typical_variance(1.0) / unit
-        tests = np.sort(self.tests)
-        cut = chdtri(width, 0.002)
-        middle = chdtri(width, 1 - chdtr(width, cut) / 2)
-        variance = max(tests[len(tests) // 5] / chdtri(width, 0.8), least)
+    def variance_factor(self) -> float:
+        """What the variances must be multiplied by to suit the loops that close best."""
+        if not (len(self.tests) and self.system.noise.parts):
+            return 1.0
+        tests, width = np.sort(self.tests), self.width
+        cut, middle = chdtri(width, [CLOSES, (1 + CLOSES) / 2])
+        factor = max(tests[int(len(tests) * BEST_SHARE)] / chdtri(width, 1 - BEST_SHARE), FINEST)
         for _ in range(20):
-            closing = np.searchsorted(tests, cut * variance, side="right")
-            variance = max(tests[closing // 2] / middle, least) if closing else variance
-        return observations.scale_for(variance * unit)
+            closing = np.searchsorted(tests, cut * factor, side="right")
+            factor = max(tests[closing // 2] / middle, FINEST) if closing else factor
+        return float(factor)
 
-    def vouched(self, scale: float, critical: float) -> Mask:
-        """The arcs to start from. They join all stations that the network joins."""
-        typical = self.observations.typical_variance
-        best = np.full(len(self.ends) + 1, np.inf)
+    def vouched(self, critical: float) -> Mask:
+        """The rows to start from. They join all stations that the network joins."""
+        best = np.full(len(self.system) + 1, np.inf)
         np.minimum.at(best, self.loops.ravel(), self.tests.repeat(4))
-        best = np.where(np.isinf(best), 0, best)[:-1] * typical(self._scale) / typical(scale)
-        return reconnect(self.size, self.ends, best < critical / 2, best)
+        best = np.where(np.isinf(best), 0, best)[:-1]
+        return reconnect(self.system.size, self.system.ends, best < critical / 2, best)
 
 
 def _short_paths(size: int, ends: Ints) -> tuple[Ints, Ints, Ints]:

@@ -7,114 +7,106 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpsloop.detection.search.challenge import Challenger, Rival
-from gpsloop.detection.search.doubts import BUSY, blind_occupations, rough_setup_tests
-from gpsloop.detection.search.explanation import Explanation, Problem
+from gpsloop.adjustment.observations import Observations
+from gpsloop.detection.search.challenge import WORTHWHILE, Challenger, Rival
+from gpsloop.detection.search.explanation import Explanation
+from gpsloop.detection.search.problem import Problem
 from gpsloop.detection.search.screen import Screen
-from gpsloop.detection.search.settling import is_overwhelmed, rounded_scale, settle
-from gpsloop.graph.forest import loop_count, reconnect
+from gpsloop.detection.search.snooping import GROSS, PLENTY_OF_DOF, refitted, snoop
+from gpsloop.detection.search.sources import Source, sources
+from gpsloop.detection.search.threshold import RIVAL_MARGIN, Threshold
+from gpsloop.model.arrays import Floats, Mask
 
 log = logging.getLogger(__name__)
 
-MOST_PASSES = 12
-MOST_BASE_SETUPS = 8  # each costs a search of its own
-PLENTY_OF_LOOPS = 2000  # short ones; with this many, their scale needs no second opinion
+MOST_PASSES = 16  # of challenging; three are usual
+SAMPLE = 2000  # rows; they give each variance that matters to a few percent
+PLENTY_OF_LOOPS = 2000  # short ones; with this many, their noise needs no second opinion
+NOISY = 4.0  # times the prior's variance: noise this large may be blunders in disguise
 
 
 @dataclass(frozen=True)
 class Outcome:
     best: Explanation
     rivals: list[Rival]
-    untried: list[int]  # doubtful mistakes that were too many to challenge
+    untried: list[int]  # contested rows that were too many to challenge
     is_overwhelmed: bool = False  # most of the network fails, so no arc is singled out
 
 
-def search(problem: Problem) -> Outcome:
-    """Start from the loops that close, settle, and challenge until nothing better turns up."""
+def search(observations: Observations) -> Outcome:
+    """Start from the loops that close, snoop, and challenge until nothing better turns up."""
     log.info("Closing short loops")
-    observations = problem.observations
-    screen = Screen(observations, observations.size, observations.ends)
-    first = _improved(_start(problem, screen, screen.scale()))
-    outcomes = [first]
-    if observations.settings.scale is None:
-        typical, usual = observations.typical_variance, observations.usual_scale
-        # A large scale may be blunders in disguise, and many blunders may be a large scale.
-        if typical(first.best.scale) > 2 * typical(usual) and len(screen.tests) < PLENTY_OF_LOOPS:
-            outcomes.append(_improved(_start(problem, screen, usual)))
-        if 2 * first.best.mistake_count >= loop_count(observations.size, observations.ends) > 0:
-            outcomes.append(_improved(settle(_all_noise(first.best))))
+    system, noise = observations.system, observations.system.noise
+    distinct_tests = int(system.series[0].max(initial=0)) + 1  # rows in series share one
+    threshold = Threshold(observations.settings.alpha, distinct_tests, observations.width)
+    problem = Problem(system, threshold, range(len(observations.arcs), observations.first_tie))
+    screen, patterns = Screen(system, noise.prior), sources(observations)
+
+    def from_noise(factor: float, gross: float) -> Outcome:
+        kept = screen.vouched(threshold.chi_square * factor)
+        variances = _sampled(problem, kept, noise.rescaled(noise.prior, factor))
+        return _improved(snoop(Explanation(problem, kept, variances), gross), patterns)
+
+    outcomes = [first := from_noise(screen.variance_factor(), GROSS)]
+    if noise.parts:
+        # Large noise may be blunders in disguise, and many blunders may be large noise.
+        if len(screen.tests) < PLENTY_OF_LOOPS and _is_noisy(first.best):
+            outcomes.append(from_noise(1.0, 1.0))
+        if 2 * len(first.best.held) >= len(system) - system.size + system.forest.part_count > 0:
+            outcomes.append(_improved(snoop(_all_kept(first.best), np.inf), patterns))
     if sound := [outcome for outcome in outcomes if not outcome.is_overwhelmed]:
-        return min(sound, key=lambda outcome: outcome.best.cost())
+        return min(sound, key=_cost) if sound[1:] else sound[0]
     return Outcome(_all_kept(first.best), [], [], True)
 
 
-def _start(
-    problem: Problem, screen: Screen, scale: float, setups: tuple[int, ...] = ()
-) -> Explanation:
-    scale = problem.observations.settings.scale or rounded_scale(scale)
-    kept = screen.vouched(scale, problem.threshold.chi_square)
-    return settle(Explanation(problem, kept, setups, scale))
+def _cost(outcome: Outcome) -> float:
+    """Against an explanation by noise alone, any blame must win clearly."""
+    return outcome.best.cost() + RIVAL_MARGIN * bool(outcome.best.held)
 
 
-def _all_noise(state: Explanation) -> Explanation:
-    """Every row kept, with a scale large enough to cover them."""
-    observations, state = state.problem.observations, _all_kept(state)
-    variance = observations.typical_variance(state.scale) * state.fit.sum_of_squares / state.fit.dof
-    return state.followed_by(state.kept, (), rounded_scale(observations.scale_for(variance)))
+def _sampled(problem: Problem, kept: Mask, variances: Floats) -> Floats:
+    """A large network's noise is first fitted to a sample, so that it is factored few times."""
+    if problem.rows < 2 * SAMPLE or not problem.noise.parts:
+        return variances
+    log.info("Fitting the noise")
+    rows, sample = problem.system.sample(max(SAMPLE, problem.rows // 50))
+    return snoop(Explanation(Problem(sample, problem.threshold), kept[rows], variances)).variances
 
 
-def _improved(state: Explanation) -> Outcome:
-    state = _with_base_setups(state)
-    challenger = Challenger()
+def _is_noisy(state: Explanation) -> bool:
+    noise, rows = (
+        state.problem.noise,
+        np.arange(0, state.problem.rows, 1 + state.problem.rows // SAMPLE),
+    )
+    fitted, prior = (noise.directional(v, rows) for v in (state.variances, noise.prior))
+    return bool((fitted > NOISY * prior).any())
+
+
+def _all_kept(state: Explanation) -> Explanation:
+    return Explanation(state.problem, np.ones_like(state.kept), state.variances)
+
+
+def _improved(state: Explanation, patterns: list[Source]) -> Outcome:
+    challenger = Challenger(patterns)
     for remaining in reversed(range(MOST_PASSES)):
-        if is_overwhelmed(state):
-            return Outcome(state, [], [], True)
         changes = challenger.improvements(state)
-        if not changes or not remaining:
+        if not remaining:
             break
-        state = settle(_reconnected(state.toggled(changes)))
-    return Outcome(state, challenger.rivals(), challenger.untried)
-
-
-def _reconnected(state: Explanation) -> Explanation:
-    """Changes that are each sound may, together, cut a part of the network off."""
-    if not _all_kept(state, state.setups).is_connected():
-        return _reconnected(Explanation(state.problem, state.kept, state.setups[:-1], state.scale))
-    rows, design = state.problem.rows, state.problem.design(state.setups)
-    kept = reconnect(design.size, design.ends[:rows], state.kept, np.zeros(rows))
-    return Explanation(state.problem, kept, state.setups, state.scale)
-
-
-def _all_kept(state: Explanation, setups: tuple[int, ...] = ()) -> Explanation:
-    return Explanation(state.problem, np.ones_like(state.kept), setups, state.scale)
-
-
-def _with_base_setups(state: Explanation) -> Explanation:
-    """Try the set-ups of base stations, which have too many arcs for a patch."""
-    problem, observations = state.problem, state.problem.observations
-    occupations = problem.occupations
-    tried: set[int] = set()
-    while len(tried) < MOST_BASE_SETUPS and (occupations.sizes > BUSY).any():
-        # The blame for a base's error may have fallen on its rovers' other arcs.
-        troubled = np.zeros(observations.size, bool)
-        troubled[observations.ends[~state.kept]] = True
-        slots = occupations.slots[observations.series[0][occupations.slots >> 1] >= 0]
-        group, far = occupations.of_slot[slots], observations.ends.ravel()[slots ^ 1]
-        checked = np.maximum(np.bincount(group, minlength=len(occupations)), 1)
-        share = np.bincount(group[troubled[far]], minlength=len(occupations)) / checked
-        suspicion = np.maximum(
-            2 * share, 2 * rough_setup_tests(state) / problem.threshold.chi_square
-        )
-        # Or on the few ties that alone could test it.
-        suspicion[[o for o, rows in blind_occupations(state).items() if len(rows) > 1]] = np.inf
-        suspicion[occupations.sizes <= BUSY] = 0
-        suspicion[list(tried)] = 0
-        if suspicion.max() < 1:
+        if changes:
+            state = snoop(state.toggled(changes))
+        elif (better := _with_hidden_pattern(state, challenger)) is not None:
+            state = better
+        else:
             break
-        tried.add(candidate := int(suspicion.argmax()))
-        setups = tuple(sorted([*state.setups, candidate]))
-        if _all_kept(state, setups).is_connected():
-            design = problem.design(setups)
-            screen = Screen(observations, design.size, design.ends[: problem.rows])
-            state = min(state, _start(problem, screen, state.scale, setups), key=Explanation.cost)
-    return state
+    return Outcome(state, challenger.rivals(state), challenger.untried, state.is_overwhelmed)
+
+
+def _with_hidden_pattern(state: Explanation, challenger: Challenger) -> Explanation | None:
+    """A displacement that spoils many arcs becomes noise, unless it is held while that is fitted."""
+    is_small = state.problem.noise.parts and state.fit.dof < PLENTY_OF_DOF
+    if not (is_small and (changes := challenger.nearest_pattern())):
+        return None
+    trial = state.toggled(changes)
+    if not trial.is_connected() or (trial := refitted(trial)).cost() > state.cost() - WORTHWHILE:
+        return None
+    return snoop(trial)

@@ -2,44 +2,40 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy.special import betaincinv, chdtri, chndtrinc
 
-from gpsloop.adjustment.observations import Observations
 from gpsloop.model.arrays import Floats
 
-PRIOR_DOF = 10  # the weight of "GNSS is usually this good" beside the network's own evidence
-POWER = 0.8
+POWER = 0.8  # Baarda's convention for a detectable error
+RIVAL_MARGIN = 2 * np.log(100)  # an explanation within odds of 100 to 1 is an alternative
+FEWEST_DOF = 2  # the prior alone is worth about this much
+# However few the loops, the noise is not suspected of being worse than both of these.
+WORST_OVER_FITTED = 4.0  # times the fitted variance
+WORST_OVER_USUAL = 1.6  # times the usual one: the mean over three axes, if heights are twice as bad
 
 
 class Threshold:
-    """The critical value of one among `tests` tests, with `alpha` shared between them all."""
+    """The critical value of one among `tests` tests, with `alpha` shared by all (Bonferroni)."""
 
-    def __init__(self, observations: Observations, tests: int) -> None:
-        self.observations = observations
-        self.width = observations.width
-        self.chance = observations.settings.alpha / max(tests, 1)
-        self.chi_square = float(chdtri(self.width, self.chance))
+    def __init__(self, alpha: float, tests: int, width: int) -> None:
+        self.width, self.chance = width, alpha / max(tests, 1)
+        self.chi_square = float(chdtri(width, self.chance))
 
-    def noise(self, scale: float, sum_of_squares: Floats | float, dof: int) -> Floats:
-        """What to divide a test value by, before it is compared with `chi_square`.
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats]:
+        dof = 1 / np.linspace(1e-6, FEWEST_DOF**-0.5, 40) ** 2
+        critical = dof * (1 / betaincinv(dof / 2, self.width / 2, self.chance) - 1)
+        critical[0] = self.chi_square
+        return 1 / dof, np.log(critical / self.chi_square)
 
-        With a fixed scale it is 1. Otherwise the comparison amounts to an F test against the
-        variance that `sum_of_squares` and `dof` give, which must leave out the tested arc.
-        """
-        observations = self.observations
-        if observations.settings.scale is not None:
-            return np.ones_like(sum_of_squares, float)
-        unit = observations.typical_variance(scale)
-        usual = observations.typical_variance(observations.usual_scale) / unit
-        dof = max(dof, 0)
-        variance = (sum_of_squares + PRIOR_DOF * usual) / (dof + PRIOR_DOF)
-        if dof:
-            variance = np.maximum(variance, sum_of_squares / dof)
-        known = dof + PRIOR_DOF
-        critical = known * (1 / betaincinv(known / 2, self.width / 2, self.chance) - 1)
-        least = observations.typical_variance(1.0) / unit
-        return np.asarray(np.maximum(variance * critical / self.chi_square, least))
+    def inflation(self, dof: Floats, usual_over_fitted: Floats) -> Floats:
+        """The F test's critical value over `chi_square`, for variances with so many dof."""
+        most = np.maximum(WORST_OVER_FITTED, WORST_OVER_USUAL * usual_over_fitted)
+        factors: Floats = np.minimum(np.exp(np.interp(1 / dof, *self._table)), most)
+        return factors
 
     def price(self, offsets: Floats) -> Floats:
         """What it costs, as -2 log probability, to call each of these offsets a blunder.
@@ -50,6 +46,12 @@ class Threshold:
         squares = np.maximum((offsets**2).sum(axis=1), 1e-30)
         prices: Floats = self.chi_square + self.width * np.log(squares / self.chi_square)
         return prices
+
+    def capped(self, tests: Floats) -> Floats:
+        """What test values cost, if each that fails is paid for as a blunder instead."""
+        excess = np.log(np.maximum(tests, self.chi_square) / self.chi_square)
+        costs: Floats = np.minimum(tests, self.chi_square + self.width * excess)
+        return costs
 
     def noncentrality(self) -> float:
         """The squared size, in sigmas, of a blunder that is found four times in five."""

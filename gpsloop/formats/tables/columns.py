@@ -40,6 +40,13 @@ _RULES = [
     ("enabled", "enabled?|active|used?|included?"),
     ("disabled", "disabled?|reject(?:ed)?|ignored?|excluded?"),
     ("status", "status"),
+    ("method", "(?:survey|obs|observation|processing)?(?:method|meth|mode|technique)"),
+    ("method", "solution(?:type)?|processor|type"),
+    ("from_receiver", "(?:from|base|ref)(?:receiver|rx|antenna)(?:id|sn|serial|no|number)?"),
+    ("to_receiver", "(?:to|rover)(?:receiver|rx|antenna)(?:id|sn|serial|no|number)?"),
+    ("from_setup", "fromsetup"),
+    ("to_setup", "tosetup"),
+    ("length", "(?:section|line|run|route)?(?:length|len|distance|dist)|km"),
     ("correction", "gpsloopcorrection"),
     ("correction", "correction"),
     ("m0", "m0|sigma0"),
@@ -59,6 +66,7 @@ _RULES = [
     ("r{}{}", f"(?:r|rho|p|cor|corr|correlation){_AXIS}{_AXIS}"),
     ("sigma_{}{}", f"(?:{_SIGMA})?([xyzenu])([xyzenu])"),
 ]
+LABELS = ("method", "from_receiver", "to_receiver", "from_setup", "to_setup")
 _SYMBOLS = str.maketrans({"δ": "d", "∆": "d", "△": "d", "σ": "s", "ρ": "r"})
 _NOT_UNITS = re.compile(r"ecef|wgs|itr|etr|gda|nad|grs|local|1? ?(?:s|sigma)$|^-?$")
 
@@ -153,6 +161,11 @@ class _Matcher:
             return ranked[0][1]
         return None
 
+    def first(self, role: str) -> int | None:
+        """For a role that two columns may share without harm."""
+        ranked = [(h.rank, at) for at, h in enumerate(self.headings) if h.role == role]
+        return min(ranked)[1] if ranked else None
+
     def components(self) -> tuple[tuple[str, ...], list[int], list[str]]:
         """The axes, their columns, and the letters that the file uses for them."""
         for prefix, (axes, names) in itertools.product(
@@ -213,6 +226,9 @@ def match_columns(header: Sequence[str], where: str, *, has_units: bool = False)
     for role in (*optional, *(f"factor_{axis}" for axis in ENU)):
         if (column := matcher.find(role)) is not None:
             columns[role] = column
+    for role in LABELS:
+        if (column := matcher.first(role)) is not None:
+            columns[role] = column
     axes: tuple[str, ...]
     axis, value = matcher.find("axis"), matcher.find("value")
     if axis is not None and value is not None:
@@ -222,6 +238,8 @@ def match_columns(header: Sequence[str], where: str, *, has_units: bool = False)
         axes, values, letters = matcher.components()
     columns |= matcher.stations(min(values))
     errors = matcher.errors(letters)
+    if len(axes) == 1 and "axis" not in columns and (column := matcher.first("length")) is not None:
+        columns["length"] = column
     are_cofactors = errors and all(split_heading(header[at])[0][0] == "q" for at in errors.values())
     if are_cofactors and (column := matcher.find("m0")) is not None:
         columns["m0"] = column

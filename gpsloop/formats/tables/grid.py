@@ -6,14 +6,23 @@ import itertools
 import re
 from collections.abc import Callable, Sequence
 
-from gpsloop.formats.tables.columns import RoleOf, network_role
+from gpsloop.formats.tables.columns import LABELS, RoleOf, network_role
 from gpsloop.formats.tables.header import is_data, with_group_headings, with_units
 from gpsloop.formats.tables.table import Table
 from gpsloop.formats.text.source import Source
 from gpsloop.model.errors import InputError, Problems, place
 from gpsloop.model.text import listing
 
-_MAY_BE_LEFT_OFF = {None, "correction", "enabled", "disabled", "status", "session"}
+_MAY_BE_LEFT_OFF = {
+    None,
+    "correction",
+    "enabled",
+    "disabled",
+    "status",
+    "session",
+    "length",
+    *LABELS,
+}
 
 
 class Grid:

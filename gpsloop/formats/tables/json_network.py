@@ -5,16 +5,20 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from gpsloop.formats.sourced import SourcedNetwork
 from gpsloop.formats.tables.columns import network_role
 from gpsloop.formats.tables.table import Table, TableReader
 from gpsloop.formats.text.source import Source
 from gpsloop.model.errors import InputError, Problems
-from gpsloop.model.network import Network
+from gpsloop.model.network import CrossCovariances, Network
 
 SCHEMA = 1
+CROSS_KEY = "cross_covariances"
 DEEPEST = 100
 _LISTS = ("arcs", "baselines", "vectors")
 _AXES = ("x", "y", "z", "e", "n", "u")
@@ -44,6 +48,7 @@ class _Document:
         self.records: list[tuple[str | None, Any, int, int]] = []  # axis, value, start, stop
         self.keys: list[str] = []
         self.title = ""
+        self.cross: tuple[int, Any] = 0, []  # where the list is, and the list
         self._read_top()
         if self._next():
             raise self._error("there is more text after the JSON value. Put the arcs in one list.")
@@ -111,6 +116,8 @@ class _Document:
                 self._read_list(axis if axis in _AXES else None)
             elif name in ("unit", "units"):
                 self.title = _cell(self.value())
+            elif name == CROSS_KEY:
+                self.cross = self.at, self.value()
             elif name != "schema":
                 self.value()
             elif (schema := _cell(self.value())).isdigit() and schema != str(SCHEMA):
@@ -144,6 +151,28 @@ class _Document:
         if self.source.options.columns and len(self.source.options.columns) == len(header):
             header = list(self.source.options.columns)
         return Table(header, list(columns), lines, is_protected=False, title=self.title)
+
+    def cross_covariances(self, network: Network) -> CrossCovariances:
+        (at, entries), width = self.cross, len(network.axes)
+        try:
+            pairs = (
+                np.array([list(map(int, e["arcs"])) for e in entries], np.intp).reshape(
+                    len(entries), 2
+                )
+                - 1
+            )
+            blocks = np.array([e["covariance"] for e in entries], float).reshape(
+                len(entries), width, width
+            )
+            is_sound = ((pairs >= 0) & (pairs < len(network))).all() and np.ptp(pairs, axis=1).all()
+            if is_sound and np.isfinite(blocks).all():
+                return CrossCovariances(pairs, blocks)
+        except (KeyError, TypeError, ValueError, OverflowError):
+            pass
+        raise self._error(
+            f'{CROSS_KEY} cannot be read. Give each like {{"arcs": [1, 2], "covariance": [[...]]}}.',
+            at,
+        )
 
     def rewritten(self, row: int, changes: dict[str, str]) -> str:
         """One record with some values replaced or added. `changes` hold JSON text."""
@@ -203,8 +232,9 @@ def _json(key: str, text: str) -> str:
 
 
 def read(source: Source) -> Network:
-    problems = Problems(source.name)
-    return TableReader(source, _Document(source).table(problems), problems).network()
+    document, problems = _Document(source), Problems(source.name)
+    network = TableReader(source, document.table(problems), problems).network()
+    return replace(network, cross=document.cross_covariances(network))
 
 
 def rewrite(source: Source, network: SourcedNetwork) -> str:

@@ -26,7 +26,20 @@ from gpsloop.model.units import FOOT, US_FOOT, metres_in
 _PAIR_JOINTS = [r"\s*(?:-+>|→)\s*", r"\s+(?:-+|to)\s+", "[-−–]+"]
 _PAIR_LABEL = re.compile(r"\s+\(\w+\)$")  # as in A --- B (B12)
 _OTHER_UNIT = re.compile(r"\b(?:(?:us ?)?ft|feet|foot|mm|millimet(?:re|er)s?)\b", re.IGNORECASE)
-MARKS = {"", "fitted", "removed", "reversed", "units", "misnamed", "typo", "setup"}
+LONGEST_SECTION_KM = 20
+MARKS = {
+    "",
+    "fitted",
+    "removed",
+    "reversed",
+    "units",
+    "misnamed",
+    "typo",
+    "setup",
+    "rod",
+    "moved",
+    "receiver",
+}
 OTHER_MARK_HEADING = "gpsloop_correction"  # where the user has a Correction column already
 _FLAG_WORDS = [("no", "yes"), ("n", "y"), ("0", "1"), ("off", "on"), ("disabled", "enabled")]
 _AXIS_OF = {"1": "x", "2": "y", "3": "z", "h": "u"}
@@ -198,6 +211,21 @@ class TableReader:
         by_arc[np.isnan(variances).all(axis=1)] = np.nan
         return by_arc
 
+    def _sections(self, column: int) -> Floats:
+        """Without a unit they are metres, or --units; but no sections are all a few metres long."""
+        words, unit = split_heading(heading := self.table.header[column].strip())
+        values, asked = self._numbers(column, optional=True), self.source.options.units
+        metres = unit_length(unit) or (1000.0 if words == "km" else None)
+        if metres is None:
+            is_km = bool(np.isfinite(values).any() and np.nanmax(values) < LONGEST_SECTION_KM)
+            metres = 1000.0 if is_km else metres_in(asked or "m") or 1.0
+            if is_km:
+                self.notes.append(
+                    f"{self.source.name}: {heading!r} was read as kilometres. If it is not, give "
+                    f"its unit in the heading, like '{heading} (m)'."
+                )
+        return values * metres
+
     def _enabled(self) -> Mask:
         enabled = np.ones(len(self.table.lines), bool)
         for role in self.layout.columns.keys() & {"enabled", "disabled"}:
@@ -228,13 +256,22 @@ class TableReader:
         if all(f"factor_{axis}" in layout.columns for axis in ENU):
             factors = [self._numbers(layout.columns[f"factor_{a}"], optional=True) for a in ENU]
             others["local_factors"] = np.nan_to_num(np.column_stack(factors), nan=1.0)[first]
+        if "method" in layout.columns:
+            others["methods"] = np.array(by_arc(table.text(layout.columns["method"])), object)
+        for kind in ("receiver", "setup"):
+            both = [layout.columns.get(f"{end}_{kind}") for end in ("from", "to")]
+            if both != [None, None]:
+                labels = [[""] * len(table.lines) if at is None else table.text(at) for at in both]
+                others[f"{kind}s"] = np.array(labels, object).T[first]
+        if "length" in layout.columns:
+            others["sections"] = self._sections(layout.columns["length"])
         carried = {}
         for at in range(len(table.header)):
-            if at not in layout.used or at == layout.columns.get("correction"):
+            if at not in layout.used or at in map(layout.columns.get, ("correction", "method")):
                 name, texts = table.header[at].strip() or f"column {at + 1}", table.text(at)
                 if any(texts):
                     carried[name + " (2)" * (name in carried)] = np.array(by_arc(texts), object)
-                if at in layout.used:
+                if at == layout.columns.get("correction"):
                     others["fitted"] = np.array(texts, object)[first] == "fitted"
         marks = {name for name in carried if name.startswith("observed_")}
         marks |= {table.header[at].strip() for at in layout.used}

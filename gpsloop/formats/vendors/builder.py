@@ -8,16 +8,16 @@ from contextlib import contextmanager
 from datetime import datetime
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpsloop.formats.text.cells import plain_number
 from gpsloop.formats.text.source import Source
 from gpsloop.model.arrays import Floats
 from gpsloop.model.errors import Problems
 from gpsloop.model.geodesy import is_on_earth
-from gpsloop.model.network import Network, assemble
+from gpsloop.model.network import CrossCovariances, Network, assemble
 from gpsloop.model.text import listing, quoted
 
-CROSS_CORRELATIONS = "correlations between vectors"
 _UNSTATED = (np.nan,) * 6
 _SQUARE = [0, 1, 2, 1, 3, 4, 2, 4, 5]
 
@@ -61,6 +61,8 @@ class Builder:
         self._positions: dict[str, Floats] = {}
         self._arcs: list[tuple[int, str, str, str, bool, bool]] = []
         self._numbers: list[tuple[float, ...]] = []
+        self._cross: dict[tuple[int, int], Floats] = {}
+        self._labels: list[tuple[str, ...]] = []
         self._columns: list[dict[str, str]] = []
 
     @contextmanager
@@ -85,12 +87,26 @@ class Builder:
         enabled: bool = True,
         fitted: bool = False,
         factors: Sequence[float] = (1.0, 1.0, 1.0),
+        method: str = "",
+        setups: tuple[str, str] = ("", ""),
+        receivers: tuple[str, str] = ("", ""),
+        section: float = np.nan,
         **columns: str,
-    ) -> None:
-        """`covariance` is XX XY XZ YY YZ ZZ, and `factors` scale east, north and up variances."""
+    ) -> int:
+        """`covariance` is XX XY XZ YY YZ ZZ, and `factors` scale east, north and up variances.
+
+        Returns the arc's index.
+        """
         self._arcs.append((line, start.strip(), end.strip(), session, enabled, fitted))
-        self._numbers.append((*vector, *covariance, *factors))
+        self._numbers.append((*vector, *covariance, *factors, section))
+        self._labels.append((method, *setups, *receivers))
         self._columns.append(columns)
+        return len(self) - 1
+
+    def correlate(self, first: int, second: int, block: ArrayLike) -> None:
+        """The covariance of two arcs, by their indices. The rows belong to the first."""
+        if (values := np.array(block, float)).any():
+            self._cross[first, second] = values
 
     def locate(self, name: str, position: Sequence[float] | Floats) -> None:
         if is_on_earth(point := np.array(position)):
@@ -108,7 +124,9 @@ class Builder:
         lines, starts, ends, sessions, enabled, fitted = (
             zip(*self._arcs, strict=True) if self._arcs else [()] * 6
         )
-        table = np.array(self._numbers, float).reshape(-1, 12)
+        table = np.array(self._numbers, float).reshape(-1, 13)
+        labels = np.array(self._labels, object).reshape(-1, 5)
+        pairs = np.array(list(self._cross), np.intp).reshape(-1, 2)
         names = dict.fromkeys(name for row in self._columns for name, text in row.items() if text)
         return assemble(
             self.problems,
@@ -120,7 +138,14 @@ class Builder:
             sessions=sessions,
             lines=lines,
             fitted=np.array(fitted, bool),
-            local_factors=table[:, 9:].copy(),
+            local_factors=table[:, 9:12].copy(),
+            sections=table[:, 12].copy(),
+            methods=labels[:, 0],
+            setups=labels[:, 1:3],
+            receivers=labels[:, 3:],
+            cross=CrossCovariances(
+                pairs, np.reshape(list(self._cross.values()), (-1, width, width))
+            ),
             columns={n: np.array([row.get(n, "") for row in self._columns], object) for n in names},
             positions=self._positions,
             notes=tuple(self.notes),

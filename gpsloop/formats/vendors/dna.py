@@ -7,11 +7,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from gpsloop.formats.sourced import SourcedNetwork
 from gpsloop.formats.text.cells import number_like
 from gpsloop.formats.text.source import MARK, LineEditor, Source, mark
 from gpsloop.formats.vendors import dynadjust
-from gpsloop.formats.vendors.builder import CROSS_CORRELATIONS, BadRecord, Builder, number
+from gpsloop.formats.vendors.builder import BadRecord, Builder, number
 from gpsloop.model.errors import InputError
 from gpsloop.model.network import Network
 
@@ -106,24 +108,25 @@ def read(source: Source) -> Network:
     fitted = {line.partition("now ")[2] for line in lines if line.startswith(f"* {MARK} fitted")}
     members: dict[int, list[_Record]] = {}
     for record in _records(lines, columns):
-        if record.head[0] not in "GXgx":
+        if record.head[0] in "GXgx":
+            members.setdefault((record.lead or record).line, []).append(record)
+        else:
             builder.skipped[dynadjust.kind_of(record.head[0].upper())] += 1
-            continue
-        with builder.record(record.line):
-            _add_vector(builder, record, columns, fitted)
-        if record.head[0] in "Xx" and record.lead:
-            members.setdefault(record.lead.line, []).append(record)
     for cluster in members.values():
-        if (total := cluster[0].head[columns.names[2]].strip()) != str(len(cluster)):
-            builder.problems.add(
-                cluster[0].line,
-                f"the cluster should have {total or '?'} vectors, and has {len(cluster)}. "
-                "Is the file cut short?",
-            )
+        total = cluster[0].head[columns.names[2]].strip()
+        if cluster[0].head[0] in "Xx" and total != str(len(cluster)):
+            message = f"the cluster should have {total or '?'} vectors, and has {len(cluster)}."
+            builder.problems.add(cluster[0].line, f"{message} Is the file cut short?")
+            continue
+        for order, record in enumerate(cluster, 1):
+            with builder.record(record.line):
+                _add_vector(builder, record, columns, fitted, len(cluster) - order)
     return builder.network()
 
 
-def _add_vector(builder: Builder, record: _Record, columns: _Columns, fitted: set[str]) -> None:
+def _add_vector(
+    builder: Builder, record: _Record, columns: _Columns, fitted: set[str], later: int
+) -> None:
     lead, is_cluster = record.lead or record, record.head[0] in "Xx"
     if len(record.body) < 3 or (len(record.body) > 3 and not is_cluster):
         raise BadRecord(f"the vector has {len(record.body)} lines of values. Give it three.")
@@ -143,10 +146,8 @@ def _add_vector(builder: Builder, record: _Record, columns: _Columns, fitted: se
         for i in range(3)
         for j in range(i, 3)
     ]
-    if len(record.body) > 3:
-        builder.skipped[CROSS_CORRELATIONS] += len(record.body) // 3 - 1
     start, end = (record.head[at].strip() for at in columns.names[:2])
-    builder.add(
+    index = builder.add(
         record.line,
         start,
         end,
@@ -159,6 +160,17 @@ def _add_vector(builder: Builder, record: _Record, columns: _Columns, fitted: se
         frame=lead.head[columns.labels[0]].strip(),
         epoch=lead.head[columns.labels[1]].strip(),
     )
+    cross = [
+        whole * number(row[at], "a covariance between vectors")
+        for _, row in record.body[3:]
+        for at in columns.values[1:]
+    ]
+    if len(cross) not in (0, 9 * later):
+        raise BadRecord(
+            f"the vector has {len(record.body)} lines, and its place in the cluster needs {3 + 3 * later}."
+        )
+    for step, block in enumerate(np.reshape(cross, (-1, 3, 3)), 1):
+        builder.correlate(index, index + step, block)
 
 
 def rewrite(source: Source, network: SourcedNetwork) -> str:

@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
+import numpy as np
+
 from gpsloop.formats.sourced import SourcedNetwork
 from gpsloop.formats.text.cells import number_like
 from gpsloop.formats.text.source import MARK, Source, mark
 from gpsloop.formats.vendors import dynadjust, markup
-from gpsloop.formats.vendors.builder import CROSS_CORRELATIONS, BadRecord, Builder
+from gpsloop.formats.vendors.builder import BadRecord, Builder
 from gpsloop.formats.vendors.markup import Element
 from gpsloop.model.network import Network
 
@@ -51,12 +53,11 @@ def _add_vectors(builder: Builder, record: Element, fitted: set[int]) -> None:
     own = {child.tag: child.text.strip() for child in record.children}
     whole, factors = dynadjust.scales([own.get(f"{letter}scale", "") for letter in "VPLH"])
     is_cluster = own.get("Type", "").upper() == "X"
-    for first, second, baseline in _vectors(record):
+    vectors = _vectors(record)
+    for order, (first, second, baseline) in enumerate(vectors, 1):
         with builder.record(first.line):
             terms = baseline.numbers("SigmaXX SigmaXY SigmaXZ SigmaYY SigmaYZ SigmaZZ")
-            if blocks := len(baseline.all("GPSCovariance")):
-                builder.skipped[CROSS_CORRELATIONS] += blocks
-            builder.add(
+            index = builder.add(
                 first.line,
                 first.text,
                 second.text,
@@ -69,6 +70,14 @@ def _add_vectors(builder: Builder, record: Element, fitted: set[int]) -> None:
                 frame=own.get("ReferenceFrame", ""),
                 epoch=own.get("Epoch", ""),
             )
+            blocks, later = baseline.all("GPSCovariance"), len(vectors) - order
+            if len(blocks) not in (0, later):
+                raise BadRecord(
+                    f"the vector has {len(blocks)} GPSCovariance blocks, and needs {later}."
+                )
+            for step, block in enumerate(blocks, 1):
+                terms = block.numbers("m11 m12 m13 m21 m22 m23 m31 m32 m33")
+                builder.correlate(index, index + step, whole * np.reshape(terms, (3, 3)))
 
 
 def rewrite(source: Source, network: SourcedNetwork) -> str:

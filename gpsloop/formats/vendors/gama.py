@@ -7,7 +7,7 @@ import math
 from gpsloop.formats.text.cells import plain_number
 from gpsloop.formats.text.source import Source
 from gpsloop.formats.vendors import markup
-from gpsloop.formats.vendors.builder import CROSS_CORRELATIONS, BadRecord, Builder, number
+from gpsloop.formats.vendors.builder import BadRecord, Builder, number
 from gpsloop.formats.vendors.markup import Element
 from gpsloop.model.network import Network
 
@@ -51,11 +51,16 @@ class _Band:
             for j in range(i, 3)
         ]
 
-    def reaches_beyond(self, first: int, width: int) -> bool:
-        rows = range(first, first + width)
-        return any(
-            any(self.terms[self.starts[i] + first + width - i : self.starts[i + 1]]) for i in rows
-        )
+    def between(self, first: int, second: int, width: int) -> list[list[float]]:
+        return [
+            [
+                self.terms[self.starts[i] + j - i] * SQUARE_MILLIMETRE
+                if j - i <= self.band
+                else 0.0
+                for j in range(second, second + width)
+            ]
+            for i in range(first, first + width)
+        ]
 
 
 def read(source: Source) -> Network:
@@ -85,7 +90,7 @@ def _read_cluster(cluster: Element, vectors: Builder, heights: Builder, unit_sig
     is_wanted = any(member.tag in _VECTORS + _HEIGHTS for member in members)
     matrices = cluster.all("cov-mat") if is_wanted else []
     band = _Band(matrices[0], sum(widths)) if matrices else None
-    first = 0
+    first, added = 0, list[tuple[Builder, int, int]]()
     for member, width in zip(members, widths, strict=True):
         ends = member.get("from") or cluster.attributes.get("from", ""), member.get("to")
         covariance = band.block(first, width) if band else [math.nan] * 6
@@ -95,16 +100,39 @@ def _read_cluster(cluster: Element, vectors: Builder, heights: Builder, unit_sig
                     plain_number(member.get(f"{end}{j}dh")) for end in ("from", "to") for j in "_-"
                 ):
                     vectors.note("instrument and target heights were not applied to the vectors.")
-                if band and band.reaches_beyond(first, width):
-                    vectors.skipped[CROSS_CORRELATIONS] += 1
-                vectors.add(member.line, *ends, member.numbers("dx dy dz"), covariance)
+                added.append(
+                    (
+                        vectors,
+                        vectors.add(member.line, *ends, member.numbers("dx dy dz"), covariance),
+                        first,
+                    )
+                )
             elif member.tag in _HEIGHTS:
                 if not band:
                     covariance[0] = _levelling_variance(member, unit_sigma)
-                heights.add(member.line, *ends, [*member.numbers("val"), 0, 0], covariance)
+                km = plain_number(member.get("dist")) or math.nan
+                added.append(
+                    (
+                        heights,
+                        heights.add(
+                            member.line,
+                            *ends,
+                            [*member.numbers("val"), 0, 0],
+                            covariance,
+                            section=1000 * km,
+                        ),
+                        first,
+                    )
+                )
             else:
                 vectors.skipped[_KINDS.get(member.tag, f"{member.tag}s")] += 1
         first += width
+    for at, (builder, index, row) in enumerate(added if band else []):
+        for other_builder, other, column in added[at + 1 : at + 1 + band.band]:
+            if other_builder is builder:
+                builder.correlate(
+                    index, other, band.between(row, column, 3 if builder is vectors else 1)
+                )
 
 
 def _levelling_variance(member: Element, unit_sigma: float) -> float:

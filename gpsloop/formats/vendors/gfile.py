@@ -6,10 +6,11 @@ import itertools
 import re
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from gpsloop.formats.sourced import SourcedNetwork
 from gpsloop.formats.text.source import LineEditor, Source
 from gpsloop.formats.vendors.builder import (
-    CROSS_CORRELATIONS,
     BadRecord,
     Builder,
     from_correlations,
@@ -76,11 +77,13 @@ def read(source: Source) -> Network:
         if stated.isdecimal() and int(stated) != len(session.vectors) % 100:
             message = f"the session should have {stated} vectors, and has {len(session.vectors)}."
             builder.problems.add(session.line, f"{message} Is the file cut short?")
+        first, sigmas = len(builder), []
         for order, (at, line) in enumerate(session.vectors):
             with builder.record(at):
-                _add_vector(builder, session, order, at, line)
-        if pairs := {(i // 3, j // 3) for i, j in session.terms if i // 3 != j // 3}:
-            builder.skipped[CROSS_CORRELATIONS] += len(pairs)
+                sigmas += _add_vector(builder, session, order, at, line)
+        if len(sigmas) == 3 * len(session.vectors):
+            with builder.record(session.line):
+                _correlate(builder, session, first, sigmas)
     return builder.network()
 
 
@@ -106,7 +109,8 @@ def _read_terms(session: _Session, line: str) -> None:
             session.terms[i, j] = _implied(group[6:], decimals, "a matrix term")
 
 
-def _add_vector(builder: Builder, session: _Session, order: int, at: int, line: str) -> None:
+def _add_vector(builder: Builder, session: _Session, order: int, at: int, line: str) -> list[float]:
+    """Returns its sigmas."""
     fields, flag = [_component(line, axis) for axis in range(3)], _reject_flag(line)
     if len(line) < flag.start:
         raise BadRecord(f"the record has {len(line)} of {flag.start} columns. Is it cut short?")
@@ -136,6 +140,19 @@ def _add_vector(builder: Builder, session: _Session, order: int, at: int, line: 
         from_mark=rest[6:10].strip() if line[0] == "C" else "",
         to_mark=rest[16:20].strip() if line[0] == "C" else "",
     )
+    return sigmas
+
+
+def _correlate(builder: Builder, session: _Session, first: int, sigmas: list[float]) -> None:
+    blocks: dict[tuple[int, int], np.ndarray] = {}
+    for (i, j), term in session.terms.items():
+        if i < 0 or j >= len(sigmas):
+            raise BadRecord(f"the session has a matrix index beyond its {len(sigmas)} components.")
+        if i // 3 != j // 3:
+            block = blocks.setdefault((i // 3, j // 3), np.zeros((3, 3)))
+            block[i % 3, j % 3] = term if "E" in session.kinds else term * sigmas[i] * sigmas[j]
+    for (one, other), block in blocks.items():
+        builder.correlate(first + one, first + other, block)
 
 
 def rewrite(source: Source, network: SourcedNetwork) -> str:

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import re
 
+import numpy as np
+
 from gpsloop.formats.text.cells import plain_number
 from gpsloop.formats.text.source import Source
 from gpsloop.formats.vendors import markup
 from gpsloop.formats.vendors.builder import (
-    CROSS_CORRELATIONS,
     BadRecord,
     Builder,
     from_correlations,
+    numbers,
     timestamp,
 )
 from gpsloop.formats.vendors.markup import Element
@@ -24,6 +26,8 @@ def read(source: Source) -> Network:
     names: dict[str, str] = {}
     frames: dict[str, str] = {}
     sessions: dict[str, str] = {}
+    blocks: list[Element] = []
+    added: dict[str, tuple[int, list[float]]] = {}
     # Points and sessions may follow the vectors that refer to them, hence two passes.
     for record in markup.records(source, {"POINT", "SESSION"}):
         key = record.get("ID")
@@ -35,7 +39,7 @@ def read(source: Source) -> Network:
                 builder.locate(names[key], earth_centred(latitude, longitude))
         elif matrix := record.find("CROSS_CORRELATION_MATRIX"):
             for block in matrix.all("CCM_BLOCK"):
-                builder.skipped[CROSS_CORRELATIONS] += 1
+                blocks.append(block)
                 for side in ("ROW", "COL"):
                     vector = block.get(f"VECTOR_ID_{side}") or block.get(f"VEC_ID_{side}")
                     sessions[vector] = key or f"line {record.line}"
@@ -44,7 +48,7 @@ def read(source: Source) -> Network:
             start, end = (record.get(f"{side}_POINT_ID") for side in ("INITIAL", "TERMINAL"))
             if missing := [key for key in (start, end) if key not in names]:
                 raise BadRecord(f"no POINT has the ID {missing[0]!r}. Add it, or mend the ID.")
-            builder.add(
+            index = builder.add(
                 record.line,
                 names[start],
                 names[end],
@@ -56,6 +60,18 @@ def read(source: Source) -> Network:
                 frame=frames[start],
                 vector_id=record.get("ID"),
             )
+            added[record.get("ID")] = index, record.numbers("SDX SDY SDZ")
+    for block in blocks:
+        keys = [
+            block.get(f"VECTOR_ID_{side}") or block.get(f"VEC_ID_{side}") for side in ("ROW", "COL")
+        ]
+        with builder.record(block.line):
+            if keys[0] != keys[1] and all(key in added for key in keys):
+                (one, left), (other, right) = (added[key] for key in keys)
+                terms = numbers(
+                    block.get("CORRELATIONS").replace(",", " ").split(), "correlation " * 9
+                )
+                builder.correlate(one, other, np.outer(left, right) * np.reshape(terms, (3, 3)))
     return builder.network()
 
 

@@ -175,7 +175,7 @@ def _rankings(result: CheckResult) -> list[Table]:
             [
                 str(k + 1),
                 *network.names(k),
-                figure(figures.deviation[k]),
+                figure(figures.peeled[k]),
                 millimetres(math.hypot(*figures.residual[k])),
                 millimetres(figures.detectable[k]),
                 figures.status[k],
@@ -184,11 +184,11 @@ def _rankings(result: CheckResult) -> list[Table]:
             [k + 1],
             is_bad=figures.status[k] in ("blunder", "suspect"),
         )
-        for k in ranked(figures.deviation)[:MOST_ROWS].tolist()
+        for k in ranked(figures.peeled)[:MOST_ROWS].tolist()
     ]
     stations = [
-        Row([network.stations[s], figure(result.station_deviation[s])], station=s)
-        for s in ranked(result.station_deviation)[:MOST_ROWS].tolist()
+        Row([network.stations[s], figure(result.station_peeled[s])], station=s)
+        for s in ranked(result.station_peeled)[:MOST_ROWS].tolist()
     ]
     header = ["Arc", "From", "To", "Deviation", "Residual mm", "Detectable mm", "Status", "Line"]
     return [
@@ -200,8 +200,8 @@ def _rankings(result: CheckResult) -> list[Table]:
 def _map(result: CheckResult) -> dict[str, Any]:
     network, plan = result.network, sketch(result)
     # Equal ratios from a quiet station to the worst; a spread of a few percent stays pale.
-    logs = np.log10(np.maximum(result.station_deviation, 1e-300))
-    positive = logs[result.station_deviation > 0]
+    logs = np.log10(np.maximum(result.station_peeled, 1e-300))
+    positive = logs[result.station_peeled > 0]
     base = float(np.quantile(positive, 0.25)) if len(positive) else 0.0
     step = max((logs.max() - base) / (SHADES - 0.5), 0.04)
     return {
@@ -241,7 +241,7 @@ def _render(
     network = result.network
     facts = [
         ("Network", phrases.network_size(result)),
-        ("Weights", phrases.weights(result)),
+        ("Noise", phrases.weights(result)),
         *facts,
     ]
     context = {"plots": [], "remaining": [], "findings_title": "Findings", **extras}

@@ -11,6 +11,7 @@ from gpsloop.model.network import ENU, Network
 from gpsloop.reports.terminal.page import NO_BREAK, Page, Top
 from gpsloop.wording import corrections, phrases
 from gpsloop.wording.figures import figure, metres, millimetres
+from gpsloop.wording.verdicts import z_note
 
 _INDENT = "   "
 
@@ -40,14 +41,15 @@ def _findings(page: Page, network: Network, findings: tuple[Finding, ...], top: 
 
 def _rankings(page: Page, result: CheckResult, top: Top) -> None:
     network, figures = result.network, result.arcs
-    stations = top.of(ranked(result.station_deviation).tolist(), 4)
-    entries = [
-        f"{network.stations[s]} ({figure(result.station_deviation[s], 3)})" for s in stations
-    ]
+    stations = top.of(ranked(result.station_peeled).tolist(), 4)
+    entries = [f"{network.stations[s]} ({figure(result.station_peeled[s], 3)})" for s in stations]
     page.gap()
     page.say(_unbroken(entries), "Stations by deviation: ", rest="  ")
-    arcs = top.of(ranked(figures.deviation).tolist(), 4)
-    page.say(f"Arcs by deviation{'' if len(arcs) == len(network) else ' (--all shows every one)'}:")
+    arcs = top.of(ranked(figures.peeled).tolist(), 4)
+    peeled = ", each with the worse ones taken out" * bool(result.findings)
+    page.say(
+        f"Arcs by deviation{peeled}{'' if len(arcs) == len(network) else ' (--all shows all)'}:"
+    )
     page.table(
         ["Arc", "From-to", "Deviation", "Residual mm", "Detectable mm", "Status"],
         "><>>><",
@@ -55,7 +57,7 @@ def _rankings(page: Page, result: CheckResult, top: Top) -> None:
             [
                 str(k + 1),
                 network.label(k),
-                figure(figures.deviation[k], 3),
+                figure(figures.peeled[k], 3),
                 millimetres(math.hypot(*figures.residual[k])),
                 millimetres(figures.detectable[k]),
                 figures.status[k],
@@ -63,12 +65,14 @@ def _rankings(page: Page, result: CheckResult, top: Top) -> None:
             for k in arcs
         ),
     )
+    if result.z != 2:
+        page.say(z_note(result.z), "  ", "dim")
 
 
 def _footer(page: Page, result: CheckResult, closure: str | None) -> None:
     page.gap()
     page.say(phrases.network_size(result), "Network: ")
-    page.say(phrases.weights(result), "Weights: ")
+    page.say(phrases.weights(result), "Noise:   ")
     if closure:
         page.say(closure, "Closure: ")
 
@@ -77,6 +81,10 @@ def check_page(result: CheckResult, top: Top) -> Page:
     page = Page()
     page.verdict(result.verdict, result.summary)
     _findings(page, result.network, result.findings, top)
+    for at, item in enumerate(result.watch):
+        if not at:
+            page.gap()
+        page.say(item.explanation, " " * 9 if at else "Watch:   ", "yellow")
     if result.loops or top.everything:
         _rankings(page, result, top)
     _footer(page, result, phrases.closure(result))

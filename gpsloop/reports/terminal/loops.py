@@ -49,7 +49,7 @@ def loops_page(report: LoopReport, top: Top) -> Page:
     page.gap()
     lines = [*statistics(report), ("Tolerance", report.rule)]
     if report.is_statistical:
-        lines.append(("Weights", phrases.weights(report.check)))
+        lines.append(("Noise", phrases.weights(report.check)))
     for label, text in lines:
         page.say(text, f"{label}:".ljust(11))
     return page
