@@ -16,10 +16,10 @@ from gpsloop.adjustment.noise import NoiseModel
 from gpsloop.linalg import blocks
 from gpsloop.model.arrays import Floats, Ints
 
-LONGEST_STEPS = 0.1, 30.0  # times a variance; beyond these the linear step cannot be trusted
-# Sigmas differ from arc to arc by about a sixth in ways that no model knows. This is the variance
+LONGEST_STEPS = 0.15, 30.0  # times a variance; beyond these the linear step cannot be trusted
+# Sigmas differ from arc to arc by about a seventh in ways that no model knows. This is the variance
 # of the logarithm of an arc's variance.
-UNEXPLAINED_SCATTER = 0.06
+UNEXPLAINED_SCATTER = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +63,20 @@ def estimate(noise: NoiseModel, variances: Floats, fit: Fit) -> Estimate:
     least = expected**2 / (2 * max(fit.dof, 1))  # Cauchy and Schwarz; exact data give none at all
     information[np.diag_indices(len(own))] = np.maximum(own, least) + noise.prior_weights
     slope = (observed - expected) / 2 - noise.prior_weights * np.log(variances / noise.prior)
-    is_free = noise.bounded(variances * np.exp(1e-6 * np.sign(slope))) != variances
-    step = np.zeros(len(variances))
-    step[is_free] = np.linalg.solve(information[np.ix_(is_free, is_free)], slope[is_free])
-    step /= max(1.0, -step.min() / 2)
-    factors = np.where(step > 0, 1 + step, np.exp(step))
-    better = noise.bounded(variances * np.clip(factors, *LONGEST_STEPS))
-    return Estimate(better, np.linalg.inv(information), float(step @ slope))
+    # The step is linear in the variances, each taken as 1. One that would overstep is held at its
+    # limit, and the others are solved for again.
+    low, high = (noise.bounded(variances * limit) / variances - 1 for limit in LONGEST_STEPS)
+    step, is_free = np.zeros(len(variances)), np.ones(len(variances), bool)
+    while is_free.any():
+        rest = (slope - information @ (step * ~is_free))[is_free]
+        step[is_free] = np.linalg.solve(information[np.ix_(is_free, is_free)], rest)
+        beyond = np.maximum(low - step, step - high) * is_free
+        if beyond.max() <= 0:
+            break
+        is_free[worst := beyond.argmax()] = False
+        step[worst] = np.clip(step[worst], low[worst], high[worst])
+    gain = float(2 * step @ slope - step @ information @ step)
+    return Estimate(variances * (1 + step), np.asarray(np.linalg.inv(information), float), gain)
 
 
 def effective_dof(

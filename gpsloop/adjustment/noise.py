@@ -138,8 +138,12 @@ class NoiseModel:
 
     def directional(self, variances: Floats, rows: Ints) -> Floats:
         """The whole variance of some rows in each direction."""
-        total: Floats = self.contributions(variances, rows).sum(axis=2) + self._unfitted[rows]
-        return total
+        shape_of = np.array(self.shape_of, str)
+        ways = ["all"] if self.up is None else ["horizontal", "vertical"]
+        by_shape = variances[:, None] * (shape_of[:, None] == ["stated", *ways])
+        sizes = self.coefficients[rows] @ by_shape
+        total: Floats = sizes[:, :1] * self.stated_by_direction[rows] + sizes[:, 1:]
+        return total + self._unfitted[rows]
 
     def setup_covariances(self, variances: Floats, rows: Ints) -> Floats:
         """Of one set-up, at the place of each of these rows."""

@@ -36,7 +36,11 @@ def near_misses(examiner: Examiner) -> list[NearMiss]:
     # Among few loops a row swells the noise that it is tested against, so that is fitted without it.
     is_small = bool(problem.noise.parts) and state.fit.dof < FEW_DOF
     is_near = state.fit.tests > least * (NEARLY if is_small else 1)
-    rows = np.flatnonzero((worst_nearby(state, is_near) | (is_near & is_small))[: problem.rows] & state.kept & ~examiner.undecided)
+    rows = np.flatnonzero(
+        (worst_nearby(state, is_near) | (is_near & is_small))[: problem.rows]
+        & state.kept
+        & ~examiner.undecided
+    )
     rows = rows[np.unique(observations.system.series[0][rows], return_index=True)[1]]
     watched = []
     for row in rows[np.argsort(-state.fit.tests[rows], kind="stable")][:most].tolist():
@@ -44,9 +48,19 @@ def near_misses(examiner: Examiner) -> list[NearMiss]:
         if is_small:
             without = refitted(state.keeping(state.kept & (np.arange(problem.rows) != row)))
         if (test := (fit := without.fit).tests[row]) > least:
-            figures = examiner.measured(fit.offsets[row], fit.offset_covariances[row], observations.ends[row, 1])
-            ratio = float(test / (threshold.chi_square * without.inflations(np.array([row]))[0])) ** 0.5
-            watched.append(NearMiss(suspect_of(observations, problem, frozenset([row])), ratio=min(ratio, 1), **figures))
+            figures = examiner.measured(
+                fit.offsets[row], fit.offset_covariances[row], observations.ends[row, 1]
+            )
+            ratio = (
+                float(test / (threshold.chi_square * without.inflations(np.array([row]))[0])) ** 0.5
+            )
+            watched.append(
+                NearMiss(
+                    suspect_of(observations, problem, frozenset([row])),
+                    ratio=min(ratio, 1),
+                    **figures,
+                )
+            )
     return found + sorted(watched, key=lambda miss: -miss.ratio)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from gpsloop.model.arrays import Ints, find_sorted, ranges
 
-BATCH = 500_000  # wedges handled at once
+BATCH = 100_000  # wedges handled at once
 
 
 @dataclass(frozen=True)

@@ -28,9 +28,15 @@ def ranges(starts: Ints, counts: Ints) -> Ints:
 def sum_by(groups: Ints, values: Numbers, count: int) -> Numbers:
     """Add up the rows of `values` that share a group number."""
     if values.ndim > 1:
-        columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
-        sums = np.stack([sum_by(groups, column, count) for column in columns], axis=1)
+        from scipy.sparse import csc_array
+
+        adding = csc_array(
+            (np.ones(len(groups)), groups, np.arange(len(groups) + 1)), (count, len(groups))
+        )
+        sums: Numbers = adding @ values.reshape(len(values), int(np.prod(values.shape[1:])))
         return sums.reshape(count, *values.shape[1:])
+    if values.dtype == float:
+        return np.bincount(groups, values, count).astype(float, copy=False)
     totals = np.zeros(count, values.dtype)
     np.add.at(totals, groups, values)
     return totals

@@ -36,9 +36,7 @@ def rank_by_walks(size: int, ends: Ints, misfits: Floats, findings: Sequence[Int
     counter, present = WalkCounter(size, ends), np.ones(len(ends), bool)
 
     def deviations(arcs: Mask | None) -> Floats:
-        shares = sum(
-            counter.shares(axis * np.log(z), RANKING_LENGTHS, arcs)[0] for axis in misfits.T
-        )
+        shares: Floats = counter.shares(misfits * np.log(z), RANKING_LENGTHS, arcs)[0].sum(axis=1)
         return np.maximum(shares, 0)  # a walk and its reverse add up to 2 cosh - 2
 
     first = current = deviations(None)

@@ -41,6 +41,8 @@ class Walks:
         return Walks(self.count @ other.count, excess)
 
     def __getitem__(self, index: Any) -> Walks:
+        if isinstance(index, np.ndarray) and isinstance(self.count, np.ndarray):  # take is quicker
+            return Walks(self.count.take(index, axis=0), self.excess.take(index, axis=0))
         return Walks(self.count[index], self.excess[index])
 
     def summed(self, groups: Ints, size: int) -> Walks:
@@ -62,11 +64,11 @@ class WalkCounter:
         """Each arc's share for walks of the given lengths together, and the count of those walks.
 
         The share is A_uv (A^(r-1))_vu + A_vu (A^(r-1))_uv, less the same at z = 1. The way
-        back uses only the arcs that are `present`.
+        back uses only the arcs that are `present`. `exponents` may have a column for each axis.
         """
         lengths = list(lengths)
         both = np.concatenate([exponents, -exponents])
-        ones = np.ones(len(both))
+        ones = np.ones((len(both), 1)[: both.ndim])
         if np.abs(both.real).max(initial=0) <= SMALL_EXPONENT:
             walks = self._closed(Walks(ones, np.expm1(both)), lengths, present)
             return walks.excess, walks.count
@@ -79,7 +81,11 @@ class WalkCounter:
         return sum_by(self.ends.ravel(), shares.repeat(2), self.size) / 2
 
     def _closed(self, steps: Walks, lengths: list[int], present: Mask | None) -> Walks:
-        usable = steps if present is None else steps * Walks(np.tile(present, 2), 0)
+        usable = (
+            steps
+            if present is None
+            else steps * Walks(np.tile(present, 2).reshape(steps.count.shape), 0)
+        )
         legs = usable.summed(self._legs, len(self.pairs.tails))
         returns = self._short_returns(legs, lengths)
         for length in lengths:

@@ -72,14 +72,18 @@ class Challenger:
         for done, hypothesis in enumerate(held):
             if hypothesis not in self._tried:
                 log.info("Weighing other explanations, %d of %d", done + 1, len(held))
-                self._tried[hypothesis] = _challenge(state, hypothesis, echoing.get(hypothesis, []), shares)
+                self._tried[hypothesis] = _challenge(
+                    state, hypothesis, echoing.get(hypothesis, []), shares
+                )
         return self._best_of([*self._tried.values(), *self.patterns])
 
     def _gains(self, trials: list[_Trial]) -> list[tuple[Rival, frozenset[int]]]:
         """The better explanations that have not been taken before, the best first."""
         found = [(rival, trial.nodes) for trial in trials for rival in trial.rivals]
         new = (pair for pair in found if pair[0].dropped | pair[0].added not in self._taken)
-        return sorted((pair for pair in new if pair[0].extra < -WORTHWHILE), key=lambda pair: pair[0].extra)
+        return sorted(
+            (pair for pair in new if pair[0].extra < -WORTHWHILE), key=lambda pair: pair[0].extra
+        )
 
     def _best_of(self, trials: list[_Trial]) -> set[int]:
         changes: set[int] = set()
@@ -163,7 +167,11 @@ def _surcharges(state: Explanation, hypotheses: list[int]) -> Floats:
     is_tie = np.array(list(map(state.problem.is_tie, hypotheses)))
     ties = int((state.problem.noise.is_tie & ~state.kept).sum())
     odds = max((1 + len(state.held) - ties) / (1 + ties), 1)
-    out = [h for h, tie in zip(hypotheses, is_tie, strict=True) if h < len(state.kept) and not (tie or state.kept[h])]
+    out = [
+        h
+        for h, tie in zip(hypotheses, is_tie, strict=True)
+        if h < len(state.kept) and not (tie or state.kept[h])
+    ]
     if np.bincount(state.problem.system.ends[out].ravel(), minlength=1).max() > 1:
         odds *= FAILING_TOGETHER
     surcharges: Floats = 2 * np.log(odds) * is_tie

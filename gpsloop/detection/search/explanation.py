@@ -61,7 +61,10 @@ class Explanation:
 
     def inflations(self, rows: Ints) -> Floats:
         """For the offsets that some rows have."""
-        factors, is_tie = self.inflation_for(rows, self.fit.offsets[rows]), self.problem.noise.is_tie[rows]
+        factors, is_tie = (
+            self.inflation_for(rows, self.fit.offsets[rows]),
+            self.problem.noise.is_tie[rows],
+        )
         factors[is_tie] *= self._ordinary_setup(rows[is_tie], rows[is_tie])
         return factors
 

@@ -80,7 +80,6 @@ class _Offsets:
         rows, owners = source.rows[some], source.owners[some]
         points = self.values[rows] * source.signs[some, None]
         pairs = agreeing(owners, points, fit.offset_covariances[self.like[rows]])
-        pairs = pairs[self.tests[rows[pairs]].max(axis=1, initial=0) > critical]
         votes, tried = np.bincount(pairs.ravel(), minlength=len(some)), dict[int, list[Floats]]()
         for at in np.lexsort([-self.tests[rows], -votes])[: np.count_nonzero(votes)].tolist():
             earlier = tried.setdefault(int(owners[at]), [])
@@ -145,6 +144,8 @@ class _Offsets:
 
     def _could_be_chance(self, shift: Floats, rows: Ints) -> bool:
         """Whether unrelated blunders of this size would agree as well, too often to name a cause."""
+        if (self.tests[rows] > self.threshold.chi_square).sum() < 2:
+            return False  # they are no blunders one by one, and the price of the pattern decides
         covariances = 2 * self.state.fit.offset_covariances[self.like[rows[:20]]]
         chances = sorted(min(chance_of_fit(shift, c, 0, 2), 1.0) for c in covariances)
         return math.prod(chances[:-1]) > RARELY
@@ -170,9 +171,12 @@ class _Offsets:
             if len(Counter(ends[rows[chosen]].ravel().tolist())) < 3:
                 return None  # repeats of one baseline agree at both its ends, and point to neither
             size, among = int(chosen.sum()), int((self.tests[rows] > 0).sum())
+            failing = int((self.tests[rows[chosen]] > self.problem.threshold.chi_square).sum())
             subsets = math.lgamma(among + 1) - math.lgamma(size + 1) - math.lgamma(among - size + 1)
             rarity = (
-                subsets - math.log(SHARE_FOR_AGREEING * among / 2) + (size - 1) * math.log1p(others)
+                subsets
+                - math.log(SHARE_FOR_AGREEING * among / 2)
+                + max(failing - 1, 0) * math.log1p(others)
             )
         pattern = FieldPattern(rows[chosen], signs[chosen], source.kind, node, 2 * rarity, unit)
         return problem.hypothesis(pattern)

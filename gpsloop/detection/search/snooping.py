@@ -4,7 +4,6 @@ This is iterative data snooping (Baarda, 1968), with many far-apart blunders set
 """
 
 from __future__ import annotations
-from gpsloop.detection.search.threshold import RIVAL_MARGIN
 
 import logging
 from dataclasses import replace
@@ -12,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpsloop.detection.search.explanation import Explanation
+from gpsloop.detection.search.threshold import RIVAL_MARGIN
 from gpsloop.linalg import blocks
 from gpsloop.model.arrays import Mask
 
@@ -25,6 +25,7 @@ MOST_NOISE_STEPS = 15  # five are usual
 # What one more step may gain, as a constant and for each degree of freedom. The noise is then
 # within a third of its own uncertainty, or within 3% in sigma; or roughly right, within 10%.
 CONVERGED, ROUGH = (0.1, 0.002), (1.0, 0.02)
+FAR_OUT = 0.4, 1.35  # times any row's variance; too small a one would raise false findings
 FEW_DOF = 150  # with fewer, one blunder can pass as the noise of its own group or direction
 NEARLY = 0.6  # of the critical value; with more dof, only such a row can hide in the noise
 PLENTY_OF_DOF = 1500  # and with this many, none can
@@ -73,23 +74,24 @@ def refitted(state: Explanation, tolerance: tuple[float, float] = CONVERGED) -> 
     for _ in range(MOST_NOISE_STEPS):
         if _is_within(state, tolerance):
             break
-        following = state.with_noise(state.estimate.variances)
-        for _ in range(3):
-            if following.misfit() < state.misfit():
+        start, step, misfit = state.variances, state.estimate.variances, state.misfit()
+        for share in (1, 0.5, 0.25, 0):
+            state = state.with_noise(start * (step / start) ** share)  # this frees the last factor
+            if not share:
+                return state
+            if state.misfit() < misfit:
                 break
-            following = state.with_noise(np.sqrt(state.variances * following.variances))
-        else:
-            break
-        state = following
     return state
 
 
 def _is_within(state: Explanation, tolerance: tuple[float, float]) -> bool:
-    """The total gain would not show one small group that is still far out, so each part is asked."""
-    step = state.estimate
-    squares = np.log(step.variances / state.variances) ** 2
-    is_far = (squares > 0.5) & (squares > 9 * step.covariance.diagonal())
-    return step.gain < tolerance[0] + tolerance[1] * state.fit.dof and not is_far.any()
+    """The total gain would not show one small group that is still far out, so each row is asked."""
+    step, noise = state.estimate, state.problem.noise
+    if step.gain >= tolerance[0] + tolerance[1] * state.fit.dof:
+        return False
+    rows = np.flatnonzero(state.fit.redundancy[: len(state.kept)] > NEGLIGIBLE)
+    ratios = noise.directional(step.variances, rows) / noise.directional(state.variances, rows)
+    return step.gain < tolerance[0] or bool(((ratios > FAR_OUT[0]) & (ratios < FAR_OUT[1])).all())
 
 
 def _with_hidden_blunder(state: Explanation, probed: Mask) -> Explanation:

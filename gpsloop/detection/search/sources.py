@@ -85,8 +85,14 @@ def _visits(observations: Observations, times: Ints) -> Source:
 def _receivers(observations: Observations) -> Source:
     """Every set-up of one unit: its tie if it has one, and else the ends of its arcs."""
     names, units = codes(observations.network.receivers[observations.arcs])
-    nodes, units = observations.ends[: len(units)].ravel(), (units * (units != units[:, ::-1])).ravel()
-    low, high = np.full(observations.system.size, len(names)), np.zeros(observations.system.size, np.intp)
+    nodes, units = (
+        observations.ends[: len(units)].ravel(),
+        (units * (units != units[:, ::-1])).ravel(),
+    )
+    low, high = (
+        np.full(observations.system.size, len(names)),
+        np.zeros(observations.system.size, np.intp),
+    )
     np.minimum.at(low, nodes, units)
     np.maximum.at(high, nodes, units)
     ties = np.arange(observations.first_tie, observations.rows)
@@ -94,5 +100,7 @@ def _receivers(observations: Observations) -> Source:
     setups = observations.ends[ties, 1]
     alone = np.flatnonzero((units > 0) & ~np.isin(nodes, setups))
     ends = np.concatenate([alone, 2 * ties])
-    source = _sorted("receiver", np.concatenate([units[alone], low[setups]]), ends, ends, len(names) - 1)
+    source = _sorted(
+        "receiver", np.concatenate([units[alone], low[setups]]), ends, ends, len(names) - 1
+    )
     return replace(source, names=tuple(names))

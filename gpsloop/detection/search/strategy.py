@@ -12,7 +12,7 @@ from gpsloop.detection.search.challenge import WORTHWHILE, Challenger, Rival
 from gpsloop.detection.search.explanation import Explanation
 from gpsloop.detection.search.problem import Problem
 from gpsloop.detection.search.screen import Screen
-from gpsloop.detection.search.snooping import GROSS, PLENTY_OF_DOF, refitted, snoop
+from gpsloop.detection.search.snooping import CONVERGED, GROSS, PLENTY_OF_DOF, refitted, snoop
 from gpsloop.detection.search.sources import Source, sources
 from gpsloop.detection.search.threshold import RIVAL_MARGIN, Threshold
 from gpsloop.model.arrays import Floats, Mask
@@ -70,7 +70,8 @@ def _sampled(problem: Problem, kept: Mask, variances: Floats) -> Floats:
         return variances
     log.info("Fitting the noise")
     rows, sample = problem.system.sample(max(SAMPLE, problem.rows // 50))
-    return snoop(Explanation(Problem(sample, problem.threshold), kept[rows], variances)).variances
+    state = snoop(Explanation(Problem(sample, problem.threshold), kept[rows], variances))
+    return refitted(state, (CONVERGED[0], 0)).variances
 
 
 def _is_noisy(state: Explanation) -> bool:

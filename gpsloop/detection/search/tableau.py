@@ -28,7 +28,13 @@ class Tableau:
     times that weight.
     """
 
-    def __init__(self, state: Explanation, hypotheses: list[int], inflation: float = 1.0, surcharges: Floats | float = 0.0) -> None:
+    def __init__(
+        self,
+        state: Explanation,
+        hypotheses: list[int],
+        inflation: float = 1.0,
+        surcharges: Floats | float = 0.0,
+    ) -> None:
         fit, problem = state.fit, state.problem
         self.width = width = fit.design.width
         self.hypotheses, self.threshold = hypotheses, problem.threshold
