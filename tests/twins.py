@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 from hypothesis import strategies as st
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, null_space
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -49,9 +49,7 @@ def all_loops(ends):
 def dense_adjustment(size, ends, vectors, covariances, kept):
     """Residuals, the covariance of all adjusted vectors, and the sum of squares."""
     count, width = vectors.shape
-    incidence = np.zeros((count, size))
-    incidence[np.arange(count)[:, None], ends] = [-1, 1]
-    design = np.kron(incidence, np.eye(width))
+    design = np.kron(incidence(size, ends), np.eye(width))
     weight = block_diag(*(np.linalg.inv(covariances) * np.asarray(kept)[:, None, None]))
     inverse = np.linalg.pinv(design.T @ weight @ design, rcond=1e-11, hermitian=True)
     adjusted = design @ inverse @ design.T
@@ -61,3 +59,15 @@ def dense_adjustment(size, ends, vectors, covariances, kept):
         adjusted.reshape(count, width, count, width),
         residuals @ weight @ residuals,
     )
+
+
+def incidence(size, ends):
+    matrix = np.zeros((len(ends), size))
+    matrix[np.arange(len(ends))[:, None], ends] = [-1, 1]
+    return matrix
+
+
+def reduced_weights(design, covariance):
+    """W - W A (A' W A)^- A' W, by way of the loops: the left null space of the design."""
+    loops = null_space(design.T)
+    return loops @ np.linalg.solve(loops.T @ covariance @ loops, loops.T)

@@ -145,6 +145,12 @@ class NoiseModel:
         total: Floats = sizes[:, :1] * self.stated_by_direction[rows] + sizes[:, 1:]
         return total + self._unfitted[rows]
 
+    def tolerable(self, rows: Ints, times_usual: float, times_stated: float) -> Floats:
+        """The larger of so many times the usual sigma and the stated one, as variances by direction."""
+        stated = self.stated_by_direction[rows]
+        usual = np.outer(self.usual[rows], [1, 4][: stated.shape[1]])  # heights are twice as bad
+        return np.maximum(times_usual**2 * usual, times_stated**2 * stated)
+
     def setup_covariances(self, variances: Floats, rows: Ints) -> Floats:
         """Of one set-up, at the place of each of these rows."""
         total = np.zeros((len(rows), *self.stated.shape[1:]))

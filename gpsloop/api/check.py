@@ -32,7 +32,11 @@ class CheckResult(Assessment):
     findings: tuple[Finding, ...]
     watch: tuple[Watched, ...]
     summary: str
-    notes: tuple[str, ...]
+    warnings: tuple[str, ...]  # the notes that bear on the verdict
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.warnings + (verdicts.z_note(self.z),) * (self.z != 2)
 
     def __repr__(self) -> str:
         return f"<CheckResult: {self.summary}>"
@@ -90,4 +94,6 @@ def worded(facts: Assessment) -> CheckResult:
         for miss in facts.watch
     )
     summary, notes = verdicts.summary(facts), tuple(verdicts.notes(facts))
-    return CheckResult(**facts_of(facts, findings=told, watch=watch), summary=summary, notes=notes)
+    return CheckResult(
+        **facts_of(facts, findings=told, watch=watch), summary=summary, warnings=notes
+    )

@@ -35,7 +35,7 @@ def check(run: Run) -> str:
     from gpsloop.reports import data
 
     result = check(run.read(), **run.pick(*options.WEIGHTING, "control", "exclude"))
-    run.note(result.notes)
+    run.note(result.warnings)
 
     def html(command: str) -> str:
         from gpsloop.reports.html.pages import check_html

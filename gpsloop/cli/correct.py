@@ -69,7 +69,7 @@ def correct(run: Run) -> str:
     written_as = None if output is None else choose_format(network, output, run["output_format"])
     chosen = run.pick(*options.WEIGHTING, "control", "exclude", "remove", "method", "z", "r")
     result = correct(network, arcs=run["arcs"] or None, **chosen)
-    run.note(result.before.notes)
+    run.note(result.before.warnings)
     if run["arcs"] and result.after.findings and not run["remove"]:
         run.note(["Other errors remain, and may have pulled these offsets. Name those arcs too."])
 

@@ -172,11 +172,9 @@ def _is_excessive(observations: Observations, state: Explanation) -> bool:
         if loops > 0:
             rows = rows[:: 1 + len(rows) // 5000]
             fitted = noise.directional(state.variances, rows)
-            usual = np.outer(
-                noise.usual[rows], [1, 4][: fitted.shape[1]]
-            )  # heights are twice as bad
-            limit = float(np.clip(loops, BEYOND_GNSS, FAR_BEYOND_GNSS)) ** 2 * usual
-            limit = np.maximum(limit, BEYOND_STATED**2 * noise.stated_by_direction[rows])
+            limit = noise.tolerable(
+                rows, float(np.clip(loops, BEYOND_GNSS, FAR_BEYOND_GNSS)), BEYOND_STATED
+            )
             if (np.median(fitted / limit, axis=0) > 1).any():
                 return True
     return False

@@ -197,7 +197,7 @@ def correction_document(result: CorrectionResult) -> Document:
         "adjustment": _adjustment(result.before, result.after),
         "corrections": Rows(_correction_columns(result)),
         "findings": map(_finding, result.after.findings),
-        "notes": [*result.network.notes, *result.before.notes],
+        "notes": [*result.network.notes, *result.before.warnings],
     }
     if minimum := result.minimum:
         document["objective"] = {

@@ -1,28 +1,40 @@
+"""The sparse adjustment against a dense twin."""
+
 import numpy as np
 import pytest
 import simulation as sim
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
-from twins import all_loops, dense_adjustment, random_covariances, random_multigraph, seeds
+from scipy.linalg import block_diag
+from twins import (
+    dense_adjustment,
+    incidence,
+    random_covariances,
+    random_multigraph,
+    reduced_weights,
+    seeds,
+)
 
 import gpsloop
-from gpsloop.adjustment.fit import Design, Fit
-from gpsloop.adjustment.observations import Observations
-from gpsloop.detection.search.explanation import Explanation, Problem
-from gpsloop.detection.search.patch import Patch
-from gpsloop.graph.forest import Forest, reconnect
-from gpsloop.linalg import blocks
-from gpsloop.model.settings import Settings
+from gpsloop.adjustment.clusters import Clusters
+from gpsloop.adjustment.design import Design, Pattern
+from gpsloop.adjustment.fit import Fit
+from gpsloop.graph.forest import reconnect
+from gpsloop.model.network import CrossCovariances
 
 widths = st.integers(1, 3)
+
+
+def plain_design(size, ends, vectors, covariances):
+    return Design(size, ends, vectors, Clusters(covariances, CrossCovariances()))
 
 
 def compare_with_dense(rng, size, ends, width, by_update=False):
     vectors = rng.normal(0, 0.01, (len(ends), width))
     covariances = random_covariances(rng, len(ends), width)
     kept = reconnect(size, ends, rng.random(len(ends)) < 0.8, rng.random(len(ends)))
-    design = Design(size, ends, vectors)
+    design = plain_design(size, ends, vectors, covariances)
     other = reconnect(size, ends, kept ^ (rng.random(len(ends)) < 0.1), rng.random(len(ends)))
     fit = Fit(
         design, covariances, kept, Fit(design, covariances, other).basis if by_update else None
@@ -32,8 +44,7 @@ def compare_with_dense(rng, size, ends, width, by_update=False):
 
     assert fit.residuals == approx(residuals, abs=1e-9)
     assert fit.sum_of_squares == approx(squares, abs=1e-7)
-    own = np.einsum("kikj->kij", adjusted) * np.where(kept, -1, 1)[:, None, None]
-    assert fit.residual_covariances == approx(covariances + own, abs=1e-11)
+    assert fit.adjusted_covariances == approx(np.einsum("kikj->kij", adjusted), abs=1e-11)
     assert width * fit.redundancy.sum() == approx(fit.dof, abs=1e-6)
     some = rng.choice(len(ends), 4)
     assert fit.joint_covariance(ends[some]) == approx(adjusted[some][:, :, some], abs=1e-11)
@@ -56,63 +67,52 @@ def test_selected_inverse_across_many_fronts(shape):
 
 
 @given(seeds, widths)
-def test_an_arcs_test_is_what_it_adds_to_the_sum_of_squares(seed, width):
-    rng = np.random.default_rng(seed)
-    ends = sim.mesh(rng, 9).pairs
-    design = Design(9, ends, rng.normal(0, 0.01, (len(ends), width)))
-    covariances, arc = random_covariances(rng, len(ends), width), rng.integers(len(ends), size=1)
-    with_it = Fit(design, covariances, np.ones(len(ends), bool))
-    without = Fit(design, covariances, np.arange(len(ends)) != arc)
-    gain = with_it.sum_of_squares - without.sum_of_squares
-    assert [*with_it.tests[arc], *without.tests[arc]] == approx([gain, gain])
-    for kept, left_out in zip(with_it.offsets(arc), without.offsets(arc), strict=True):
-        assert kept == approx(left_out)
+def test_offsets_and_tests_with_correlated_rows_and_a_pattern(seed, width):
+    """The twin gives every held offset a column of its own in a dense design matrix."""
+    rng, size = np.random.default_rng(seed), 6
+    ends = np.array([(a, b) for a in range(size) for b in range(a)] * 2)
+    count, vectors = len(ends), rng.normal(0, 0.01, (len(ends), width))
+    joint = block_diag(*random_covariances(rng, count, width)).reshape(count, width, count, width)
+    clusters, pairs = rng.permutation(count)[:9].reshape(3, 3).tolist(), []
+    for rows in [clusters[0] + clusters[1][:1], clusters[2]]:
+        shared = rng.normal(0, 0.002, (len(rows), width))
+        for (a, left), (b, right) in (
+            (x, y) for x in zip(rows, shared, strict=True) for y in zip(rows, shared, strict=True)
+        ):
+            joint[a, :, b] += np.outer(left, right)
+            pairs += [(a, b)] * (a < b)
+    own, pairs = np.einsum("kikj->kij", joint), np.array(pairs)
+    links = Clusters(own, CrossCovariances(pairs, joint[pairs[:, 0], :, pairs[:, 1]]))
+    out = [*clusters[0][:2], int(rng.integers(count))]
+    pattern = Pattern(rng.choice(count, 6, replace=False), rng.choice([-1, 1], 6))
+    kept = ~np.isin(np.arange(count + 1), [*out, count])
+    covariances = np.concatenate([own, 0 * own[:1], links.covariances])
+    fit = Fit(Design(size, ends, vectors, links, [pattern]), covariances, kept)
+
+    columns = np.c_[np.eye(count), np.bincount(pattern.rows, pattern.signs, count)]
+    for row in range(count + 1):
+        others = columns[:, ~kept & (np.arange(count + 1) != row)]
+        design = np.kron(np.c_[incidence(size, ends), others], np.eye(width))
+        reduced = reduced_weights(design, joint.reshape(count * width, -1))
+        moves = np.kron(columns[:, [row]], np.eye(width))
+        weight, score = moves.T @ reduced @ moves, -moves.T @ reduced @ vectors.ravel()
+        assert fit.offsets[row] == approx(np.linalg.solve(weight, score), abs=1e-8)
+        assert fit.offset_weights[row] == approx(weight, rel=1e-5, abs=1e-2)
+        assert fit.tests[row] == approx(score @ np.linalg.solve(weight, score), rel=1e-5)
+        if kept[row]:
+            assert fit.sum_of_squares == approx(vectors.ravel() @ reduced @ vectors.ravel())
+    assert width * fit.redundancy.sum() == approx(fit.dof, abs=1e-5)
 
 
-@given(seeds)
-def test_a_patch_predicts_a_refit_exactly(seed):
-    rng = np.random.default_rng(seed)
-    network = sim.observe(rng, sim.campaign(rng, 8)).network()
-    problem = Problem(Observations(network, Settings(scale=4.0), None))
-    held, added = rng.choice(len(problem.occupations), 2, replace=False).tolist()
-    out, back, other = rng.choice(problem.rows, 3, replace=False).tolist()
-    state = Explanation(problem, ~np.isin(np.arange(problem.rows), [out, back]), (held,), 4.0)
-    patch = Patch(state, list(range(problem.rows + 1)), [added])
-    start, changes = patch.cost(), set()
-    for mistake in (back, problem.rows + held, problem.rows + added, other):
-        entry = patch.mistakes.index(mistake)
-        if not np.isnan(patch.tests()[entry]):
-            patch.toggle(entry)
-            changes.add(mistake)
-    if np.isfinite(patch.cost() - start) if np.isfinite(start) else False:
-        assert patch.cost() - start == approx(
-            state.toggled(changes).cost() - state.cost(), abs=1e-5
-        )
-    refit = state.toggled(changes).fit
-    assert patch.offset(patch.mistakes.index(out))[0] == approx(refit.residuals[out], abs=1e-8)
+def test_a_singular_cluster_is_not_used():
+    own = np.ones((2, 1, 1))
+    assert Clusters(own, CrossCovariances(np.array([[0, 1]]), own[:1])).ignored == 1
 
 
-@given(seeds)
-def test_bridges_and_series_match_the_loops(seed):
-    size, ends = random_multigraph(np.random.default_rng(seed), 7, 9)
-    loops = all_loops(ends.tolist())
-    through = [{loop for loop in loops if arc in loop} for arc in range(len(ends))]
-    classes, _ = Forest(size, ends).series()
-    assert (classes < 0).tolist() == [not found for found in through]
-    assert (classes[:, None] == classes).tolist() == [[a == b for b in through] for a in through]
-
-
-@given(seeds, widths)
-def test_closed_forms_match_lapack(seed, width):
-    stack = random_covariances(np.random.default_rng(seed), 5, width)
-    stack[0] = 1e-4 * np.eye(width)
-    assert blocks.inverse(stack) == approx(np.linalg.inv(stack))
-    assert blocks.largest_eigenvalue(stack) == approx(np.linalg.eigvalsh(stack)[:, -1])
-
-
-def test_reported_residuals_are_those_of_a_dense_adjustment():
+@pytest.mark.parametrize("shape", [sim.mesh, sim.campaign])
+def test_reported_residuals_are_those_of_a_dense_adjustment(shape):
     rng = np.random.default_rng(3)
-    survey = sim.observe(rng, sim.mesh(rng, 15))
+    survey = sim.observe(rng, shape(rng, 15))
     result = gpsloop.check(survey.network(), scale=5, floor="2mm")
     covariances = 25 * survey.stated + 0.002**2 * np.eye(3)
     kept, vectors = np.ones(len(covariances)), survey.vectors.round(4)

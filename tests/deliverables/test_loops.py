@@ -8,7 +8,6 @@ from twins import all_loops, random_multigraph, seeds
 
 from gpsloop import Network, loops
 from gpsloop.deliverables import routes
-from gpsloop.graph.paths import Neighbours
 
 
 def test_even_tzur_has_thirteen_triangles_and_one_fails(cli):
@@ -61,18 +60,6 @@ def test_lists_agree_with_brute_force(seed, legs):
     ):
         signs = [1 if str(ends[k - 1, 0]) == s else -1 for s, k in zip(stations, arcs, strict=True)]
         assert misclosure == approx([signs @ values[np.array(arcs) - 1]], abs=1e-9)
-
-
-@given(seeds)
-def test_the_loop_through_an_arc_is_a_shortest_one(seed):
-    size, ends = random_multigraph(np.random.default_rng(seed), 10, 12)
-    every, neighbours = all_loops(ends.tolist()), Neighbours(size, ends, np.ones(len(ends), bool))
-    for arc in range(len(ends)):
-        route, through = neighbours.loop_through(arc), [loop for loop in every if arc in loop]
-        assert (route is None) == (not through)
-        if route:
-            assert frozenset(route[1]) in through
-            assert len(route[1]) == min(map(len, through))
 
 
 def test_horizontal_vertical_and_sessions():

@@ -134,7 +134,7 @@ def test_the_papers_methods_leave_exact_repairs_exact(field):
 def test_a_check_shot_under_its_own_name_is_no_error(field):
     result = check(field.survey(f"{CORE} A-P B-P A-P", typed={13: "A-PCHK"}))
     assert result.verdict == "pass"
-    assert "probably one mark" in result.notes[0]
+    assert "Check shots agree with their marks: PCHK with P" in " ".join(result.notes)
 
 
 def test_blunders_in_every_one_of_few_loops_do_not_pass_as_noise(field):

@@ -39,8 +39,10 @@ def test_fits_the_true_scale_beside_blunders(optimism):
     assert check(survey.network(), floor=0).weights.scale == approx(optimism, rel=0.06)
 
 
-def test_the_scale_is_never_below_one():
-    assert check(survey_of(sim.mesh, 30, optimism=0.2)[1].network()).weights.scale == 1
+def test_a_survey_may_be_better_than_its_file_says_but_not_than_sigma():
+    network = survey_of(sim.mesh, 30, optimism=0.2)[1].network()
+    assert check(network).weights.noise.groups[0].scale == approx(0.2, rel=0.15)
+    assert check(network, sigma="30mm").weights.typical_sigma == approx(0.03, rel=0.02)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -49,7 +49,8 @@ def test_dna_flags_frames_and_cut_clusters(file):
     network = read(file(text.replace("  GDA2020          01", " ITRF2014          01", 1)))
     assert network.enabled.tolist() == [False] + [True] * 6 + [False] * 3
     assert "mixed reference frames" in notes(network)
-    assert "correlations between vectors (3)" in notes(network)
+    assert network.cross.pairs.tolist() == [[7, 8], [7, 9], [8, 9]]
+    assert network.cross.blocks == approx(4e-7)
     with pytest.raises(InputError, match="should have 3 vectors, and has 2"):
         read(file(text[: text.rindex("\nX")]))
 

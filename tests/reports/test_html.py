@@ -55,7 +55,7 @@ def open_report(browser, cli):
 
 def test_a_click_on_a_finding_selects_its_arc(open_report):
     find = open_report("check", "campaign.csv", "--origin", "46.8,8.2")
-    for card, arcs in ((0, "21"), (2, "8 10 12")):
+    for card, arcs in ((0, "21"), (3, "8 10 12")):
         find(".finding")[card].click()
         assert find("#selection")[0].get_attribute("data-selected") == arcs
         assert find(".finding.selected") == [find(".finding")[card]]

@@ -15,6 +15,7 @@ from gpsloop.graph.paths import Neighbours, Route
 from gpsloop.linalg import blocks
 from gpsloop.model.arrays import Floats, Ints, Mask
 
+USUAL_NOISE_DOF = 10  # the weight of "GNSS is usually this good" beside the survey's own loops
 ORDINARY_SETUP = 0.005  # metres; the sigma of a pole with a bipod, or of a year's drift
 # So many mistakes, and so large a share of the loops, that the rest is no standard to judge by.
 OVERWHELMING = 20, 0.6
@@ -133,7 +134,19 @@ class Explanation:
         """-2 log probability of the whole explanation, up to a constant."""
         fit, threshold = self.fit, self.problem.threshold
         prices = threshold.price(fit.offsets[~fit.kept]) + threshold.width * np.log(2 * np.pi)
-        return self.misfit() + float(prices.sum()) + sum(map(self.problem.penalty, self.patterns))
+        penalties = sum(map(self.problem.penalty, self.patterns))
+        return self.misfit() + float(prices.sum()) + penalties + self._disbelief()
+
+    def _disbelief(self) -> float:
+        """The priors are wide, so as not to bias a fit. But noise worse than usual is rare."""
+        noise = self.problem.noise
+        rows = np.flatnonzero(~noise.is_tie & noise.coefficients.any(axis=1))
+        if not len(rows):
+            return 0.0
+        rows = rows[:: 1 + len(rows) // 2000]
+        ratios = noise.directional(self.variances, rows) / noise.tolerable(rows, 1, 1)
+        excess = np.maximum(ratios.max(axis=1), 1)
+        return USUAL_NOISE_DOF * float(np.mean(np.log(excess) + 1 / excess - 1))
 
     def with_noise(self, variances: Floats) -> Explanation:
         return replace(self, variances=variances, basis=None)
