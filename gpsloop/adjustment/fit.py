@@ -216,7 +216,7 @@ class Fit:
         loads = np.zeros((len(nodes), len(ends)))
         np.add.at(loads, (local.reshape(-1, 2), np.arange(len(ends))[:, None]), [-1, 1])
         unknowns = self.design.sparsity.unknowns(nodes)
-        matrix = self.factor.quadratic(unknowns, np.kron(loads, np.eye(width)))
+        matrix = self.factor.quadratic(unknowns, np.kron(loads, np.eye(width)).astype(float))
         return matrix.reshape(len(ends), width, len(ends), width)
 
     @cached_property

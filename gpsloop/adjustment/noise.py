@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpsloop.adjustment.clusters import Clusters
 from gpsloop.linalg import blocks
@@ -59,7 +60,7 @@ class NoiseModel:
 
     @cached_property
     def prior(self) -> Floats:
-        return np.array([part.median for part in self.parts], float) ** 2
+        return np.array([part.median**2 for part in self.parts], float)
 
     @cached_property
     def prior_weights(self) -> Floats:
@@ -114,7 +115,7 @@ class NoiseModel:
         """Each row's variance across and along the vertical; or one mean, if up is not known."""
         trace = blocks.diagonal(matrices).sum(axis=1)
         if self.up is None:
-            return trace[:, None] / matrices.shape[1]
+            return np.asarray(trace[:, None] / matrices.shape[1], float)
         vertical = blocks.dot(self.up, blocks.times(matrices, self.up))
         return np.column_stack([(trace - vertical) / 2, vertical])
 
@@ -125,7 +126,12 @@ class NoiseModel:
     def contributions(self, variances: Floats, rows: Ints) -> Floats:
         """What each part adds to some rows in each direction, as (rows, directions, parts)."""
         stated = self.stated_by_direction[rows]
-        unit = {"stated": stated, "all": 1.0, "horizontal": [1.0, 0.0], "vertical": [0.0, 1.0]}
+        unit: dict[str, ArrayLike] = {
+            "stated": stated,
+            "all": 1.0,
+            "horizontal": [1.0, 0.0],
+            "vertical": [0.0, 1.0],
+        }
         table = np.empty((*stated.shape, len(self.parts)))
         for k, shape in enumerate(self.shape_of):
             table[:, :, k] = unit[shape]

@@ -17,21 +17,21 @@ HEAD = 600  # rows that show whether the order means anything
 LEAST_COVER = 0.5  # of the rows; a shuffled list has a few such runs by chance
 
 
-def sessions_from_order(ends: Ints) -> Ints:
+def sessions_from_order(ends: Ints, *, bases_only: bool = False) -> Ints:
     """A number from 1 for each row that lies in such a run, and 0 for the others."""
-    if len(ends) > HEAD and np.mean(_runs(ends[:HEAD].tolist()) > 0) < LEAST_COVER / 2:
+    if len(ends) > HEAD and np.mean(_runs(ends[:HEAD].tolist(), bases_only) > 0) < LEAST_COVER / 2:
         return np.zeros(len(ends), np.intp)
-    sessions = _runs(ends.tolist())
+    sessions = _runs(ends.tolist(), bases_only)
     # One run among other rows may as well be a sorted list.
     is_telling = sessions.all() or (sessions.max() > 1 and np.mean(sessions > 0) >= LEAST_COVER)
     return sessions * is_telling
 
 
-def _runs(pairs: list[list[int]]) -> Ints:
+def _runs(pairs: list[list[int]], bases_only: bool) -> Ints:
     sessions, at, found = np.zeros(len(pairs), np.intp), 0, 0
     while at < len(pairs):
         shots = max(_from_one_base(pairs, at, side) for side in (0, 1))
-        if length := max(_every_pair(pairs, at), shots):
+        if length := max(0 if bases_only else _every_pair(pairs, at), shots):
             found += 1
             sessions[at : at + length] = found
         at += max(length, 1)

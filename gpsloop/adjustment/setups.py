@@ -43,10 +43,12 @@ def _labels(network: Network) -> tuple[Ints, Mask]:
     named = codes(network.setups)[1]
     is_inferred = np.zeros(len(network), bool)
     if len(network.axes) == 3:
-        # A session of one vector, as each RTK shot with its own time is, says nothing of the base.
-        is_alone = (sessions == 0) | (np.bincount(sessions)[sessions] == 1)
-        if len(loose := np.flatnonzero(is_alone & ~named.any(axis=1))):
-            found = sessions_from_order(network.ends[loose])
+        # An RTK shot that is a session by its time alone may still share its base with the next.
+        times = network.columns.get("start_time", network.sessions[:0])
+        is_shot = np.bincount(sessions)[sessions] == 1
+        is_shot &= (sessions > 0) & (len(times) > 0 and network.sessions == times)
+        if len(loose := np.flatnonzero(((sessions == 0) | is_shot) & ~named.any(axis=1))):
+            found = sessions_from_order(network.ends[loose], bases_only=bool(is_shot.any()))
             is_inferred[loose] = found > 0
             sessions[is_inferred] = sessions.max() + found[found > 0]
     return np.where(named > 0, named + sessions.max(), sessions[:, None]), is_inferred

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from gpsloop.api.check import CheckResult, worded
-from gpsloop.api.inputs import ControlFile, load_control
+from gpsloop.api.inputs import ControlFile, load_control, without
 from gpsloop.deliverables.corrections import (
     Correction,
     error_functions,
@@ -21,7 +25,7 @@ from gpsloop.deliverables.determinacy import Undetermined
 from gpsloop.detection.assessment import assess, examine
 from gpsloop.detection.facts import Verdict
 from gpsloop.formats.sourced import SourcedNetwork
-from gpsloop.model.errors import InputError
+from gpsloop.model.errors import InputError, as_whole
 from gpsloop.model.geodesy import Origin
 from gpsloop.model.network import Network
 from gpsloop.model.selection import ArcNames, select_arcs
@@ -41,9 +45,17 @@ class CorrectionResult:
     method: str
     corrections: tuple[Correction, ...]
     before: CheckResult
-    after: CheckResult
+    recheck: Callable[[Network], CheckResult]  # with the same options
     minimum: Minimum | None = None  # of the paper's objective, with its methods
     error_functions: tuple[ErrorFunction, ...] = ()  # one an axis, for one or two fitted arcs
+
+    @cached_property
+    def after(self) -> CheckResult:
+        return self.recheck(self.network) if self.corrections else self.before
+
+    def as_written(self, network: Network) -> CorrectionResult:
+        """With its verdict taken from the network that the written file holds."""
+        return replace(self, network=network)
 
     @property
     def verdict(self) -> Verdict:
@@ -112,8 +124,8 @@ def correct(
     settings = Settings.parse(
         sigma=sigma, scale=scale, floor=floor, group=group, alpha=alpha, origin=origin
     )
-    marks, excluded = load_control(control, network), select_arcs(network, exclude, "--exclude")
-    working = network.without(excluded)
+    working, marks = without(network, exclude), load_control(control, network)
+    excluded = np.flatnonzero(network.enabled & ~working.enabled).tolist()
     named = None if arcs is None else _named_arcs(working, arcs)
     checked = examine(working, settings, marks)
     before = worded(checked.facts)
@@ -132,16 +144,21 @@ def correct(
         corrections = [removed(correction) for correction in corrections]
     elif method != METHODS[0] and (fitted := fitted_ones(corrections)):
         objectives = objectives_of(working, corrections, z)
-        minimum = objectives.minimum(method, objectives.length(r))
+        minimum = objectives.minimum(
+            method, objectives.length(None if r is None else as_whole(r, "-r", "4"))
+        )
         better = dict(zip(fitted, map(refitted, fitted, minimum.offsets), strict=True))
         corrections = [better.get(correction, correction) for correction in corrections]
         if method == "trace":
             functions = error_functions(objectives, minimum.r)
 
     corrected = SourcedNetwork.of(network).corrected([c.edit for c in corrections])
-    after = worded(assess(corrected.without(excluded), settings, marks)) if corrections else before
+
+    def recheck(changed: Network) -> CheckResult:
+        return worded(assess(changed.without(excluded), settings, marks))
+
     return CorrectionResult(
-        corrected, method, tuple(corrections), before, after, minimum, functions
+        corrected, method, tuple(corrections), before, recheck, minimum, functions
     )
 
 

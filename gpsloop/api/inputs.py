@@ -8,6 +8,8 @@ from typing import Any
 
 from gpsloop.model.control import Control
 from gpsloop.model.edits import AnyNetwork
+from gpsloop.model.errors import InputError
+from gpsloop.model.grid import Grid
 from gpsloop.model.network import Network
 from gpsloop.model.selection import ArcNames, select_arcs
 
@@ -15,15 +17,21 @@ ControlFile = Control | str | os.PathLike[str]
 
 
 def without(network: AnyNetwork, exclude: ArcNames) -> AnyNetwork:
-    return network.without(select_arcs(network, exclude, "--exclude"))
+    if not isinstance(network, Network):
+        raise InputError(f"Give a network from gpsloop.read, not {type(network).__name__}.")
+    return network.without(select_arcs(network, () if exclude is None else exclude, "--exclude"))
 
 
-def load_control(control: ControlFile | None, network: Network) -> Control | None:
+def load_control(
+    control: ControlFile | None, network: Network, grid: Grid | None = None
+) -> Control | None:
     if control is None or isinstance(control, Control):
         return control
-    from gpsloop.formats.tables.control import read_control
+    from gpsloop.formats.control import read_control
 
-    return read_control(control, network.axes)
+    if not isinstance(control, str | os.PathLike):
+        raise InputError(f"--control takes the name of a file, not {control!r}.")
+    return read_control(control, network, grid)
 
 
 def facts_of(value: Any, **changes: Any) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from gpsloop.api.inputs import without
+from gpsloop.model.errors import as_number, as_whole
 from gpsloop.model.network import Network
 from gpsloop.model.selection import ArcNames
 from gpsloop.polynomial.figures import WalkFigures, walk_figures
@@ -38,9 +39,9 @@ def walks(
     return walk_figures(
         without(network, exclude),
         z=z,
-        max_r=max_r,
-        tolerance=tolerance,
-        norm=norm,
+        max_r=as_whole(max_r, "--max-r", "6"),
+        tolerance=None if tolerance is None else as_number(tolerance, "--tolerance", "0.1"),
+        norm=as_whole(norm, "--norm", "2"),
         spectrum=spectrum,
         limit=limit,
     )

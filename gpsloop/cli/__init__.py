@@ -3,6 +3,10 @@
 Commands import what they need inside their functions, so that `--help` loads no NumPy.
 """
 
+import io
+import sys
+from typing import Any
+
 import click
 
 from gpsloop.cli.check import check
@@ -13,7 +17,17 @@ from gpsloop.cli.walks import walks
 from gpsloop.model.version import VERSION
 
 
+class _Program(click.Group):
+    def main(self, *arguments: Any, **keywords: Any) -> Any:
+        # A legacy console cannot show every letter, in a name or in the help.
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+        return super().main(*arguments, **keywords)
+
+
 @click.group(
+    cls=_Program,
     commands=[check, correct, loops, walks, convert],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
 )

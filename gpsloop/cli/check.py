@@ -1,6 +1,5 @@
 from __future__ import annotations
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,6 +7,7 @@ import click
 
 from gpsloop.cli import options
 from gpsloop.cli.run import Run, runs
+from gpsloop.cli.shell import quote
 from gpsloop.reports.terminal.page import Page
 
 if TYPE_CHECKING:
@@ -65,4 +65,4 @@ def _next_command(run: Run, result: CheckResult) -> str | None:
         return f"{run.command('loops')} --html loops.html"
     source = rewritable(result.network)
     suffix = Path(source.name).suffix if source else ".csv"
-    return f"{run.command('correct')} -o {shlex.quote('clean' + suffix)}"
+    return f"{run.command('correct')} -o {quote('clean' + suffix)}"

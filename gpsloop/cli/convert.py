@@ -32,7 +32,7 @@ def convert(run: Run) -> str:
       gpsloop convert survey.msr survey.stn -o survey.csv
     """
     from gpsloop.api.convert import plain
-    from gpsloop.formats.writing import write
+    from gpsloop.formats.writing import draft, save
 
     output = run["output"]
     if output.lower().endswith((".xlsx", ".xls", ".xml", ".msr")) and not run["output_format"]:
@@ -41,8 +41,10 @@ def convert(run: Run) -> str:
         )
     network = plain(run.read(), run["origin"])
     chosen = run["output_format"] or ("json" if output.lower().endswith(".json") else "csv")
+    written = draft(network, output, chosen)
+    run.note(written.notes)
     with run.progress.paused():
-        write(network, output, output_format=chosen, overwrite=run["overwrite"])
+        save(output, [written.data])
     if output != "-":
         run.note([f"Wrote {count(len(network), 'arc')} to {output}."])
     return "pass"

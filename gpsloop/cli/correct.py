@@ -1,11 +1,12 @@
 from __future__ import annotations
 
-import shlex
+from dataclasses import replace
 
 import click
 
 from gpsloop.cli import options
 from gpsloop.cli.run import Run, runs
+from gpsloop.cli.shell import quote
 from gpsloop.model.errors import InputError
 from gpsloop.reports.terminal.page import Page
 
@@ -59,17 +60,21 @@ def correct(run: Run) -> str:
       gpsloop correct survey.csv --arcs 2-6,4-5 --method trace
     """
     from gpsloop.api.correct import correct
-    from gpsloop.formats.writing import choose_format, rewritable, write
+    from gpsloop.formats.writing import choose_format, draft, save
     from gpsloop.reports import data
 
     if run["method"] == "least-squares" and (run["r"] is not None or run["z"] != "2"):
         raise InputError("-z and -r belong to the paper's objectives. Add --method trace.")
     network, output = run.read(), run["output"]
-    # Asked now, so that a refusal comes before the work and not after.
-    written_as = None if output is None else choose_format(network, output, run["output_format"])
+    if output is not None:  # asked now, so that a refusal comes before the work and not after
+        choose_format(network, output, run["output_format"])
     chosen = run.pick(*options.WEIGHTING, "control", "exclude", "remove", "method", "z", "r")
     result = correct(network, arcs=run["arcs"] or None, **chosen)
     run.note(result.before.warnings)
+    written = None if output is None else draft(result.network, output, run["output_format"])
+    if written:
+        result = result.as_written(replace(written.network, notes=network.notes))
+        run.note(written.notes)
     if run["arcs"] and result.after.findings and not run["remove"]:
         run.note(["Other errors remain, and may have pulled these offsets. Name those arcs too."])
 
@@ -88,18 +93,17 @@ def correct(run: Run) -> str:
         if output is None and result.corrections:
             page.gap()
             page.say("Nothing was written: add -o FILE.")
-        elif output not in (None, "-"):
+        elif written and output != "-":
             page.gap()
-            source = rewritable(network) if written_as == "same" else None
-            title = source.format.title if source else str(written_as).upper()
-            page.command(f"Written as {title}:", shlex.quote(output))
+            page.command(f"Written as {written.title}:", quote(output))
         return page
 
-    if output is not None:
+    verdict = result.verdict  # before anything is replaced
+    if written:
         with run.progress.paused():
-            write(result.network, output, **run.pick("output_format", "overwrite"))
+            save(output, [written.data])
     run.save_html(html)
     run.report(
         page, lambda: data.correction_document(result), lambda: data.correction_columns(result)
     )
-    return result.verdict
+    return verdict

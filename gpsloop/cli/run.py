@@ -5,9 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import gc
-import io
 import os
-import shlex
 import sys
 import traceback
 from collections.abc import Callable, Iterable
@@ -15,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from gpsloop.cli import shell
 from gpsloop.cli.options import READING, WEIGHTING
 from gpsloop.cli.progress import Progress
 from gpsloop.model.errors import InputError
@@ -45,6 +44,7 @@ class Run:
     def read(self) -> Network:
         """Reads the network, once it is clear that the outputs can be written."""
         from gpsloop.formats.reading import read
+        from gpsloop.formats.sourced import SourcedNetwork
         from gpsloop.formats.writing import require_writable
 
         if len({path if path == "-" else os.path.realpath(path) for path in self._outputs}) < len(
@@ -55,8 +55,28 @@ class Run:
             inputs = [*self["files"], self.options.get("control")]
             require_writable(path, inputs, overwrite=self["overwrite"])
         network = read(*self["files"], **self.pick(*READING))
-        self.note(network.notes)
+        for path in self._outputs:  # again, for the files that these include
+            require_writable(
+                path, [s.path for s in SourcedNetwork.of(network).sources], overwrite=True
+            )
+        self.note([*network.notes, *self._idle_options(network)])
         return network
+
+    def _idle_options(self, network: Network) -> list[str]:
+        given, is_table = self.options.get, self.options.get("report_format", "table") == "table"
+        idle = {
+            "--overwrite has no effect without a file to write": given("overwrite")
+            and not self._outputs,
+            "--output-format has no effect without -o": given("output_format")
+            and not given("output"),
+            "--top and --all have no effect on JSON and CSV, which hold everything": not is_table
+            and (given("top") is not None or given("everything")),
+            "--group has no effect with a fixed --scale": given("group")
+            and self["scale"].lower() != "auto",
+            "--origin has no effect on a network with one component": given("origin")
+            and len(network.axes) == 1,
+        }
+        return [f"{note}." for note, applies in idle.items() if applies]
 
     def note(self, notes: Iterable[str]) -> None:
         with self.progress.paused():
@@ -110,7 +130,7 @@ class Run:
                 value = self[option.name or ""]
                 for each in value if option.multiple else [value]:
                     words += [option.opts[0]] if option.is_flag else [option.opts[0], str(each)]
-        return shlex.join(words)
+        return shell.join(words)
 
 
 def runs(function: Callable[[Run], str]) -> Callable[..., None]:
@@ -120,9 +140,6 @@ def runs(function: Callable[[Run], str]) -> Callable[..., None]:
     def command(**options: Any) -> None:
         if "numpy" not in sys.modules:  # the matrices are small, and threads only slow them
             os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        for stream in (sys.stdout, sys.stderr):
-            if isinstance(stream, io.TextIOWrapper):
-                stream.reconfigure(errors="backslashreplace")
         gc.disable()  # millions of small objects and no cycles: collecting them is wasted time
         try:
             with Progress() as progress:

@@ -12,7 +12,8 @@ from gpsloop.graph.paths import Neighbours, Route, loops_of
 from gpsloop.model.errors import InputError
 from gpsloop.model.text import natural_key, quoted
 
-MOST_LOOPS = 250_000  # of one length; nobody reads more, and they take 300 MB
+MOST_LOOPS = 250_000  # of one length; nobody reads more
+MOST_LONG_LEGS = 600_000  # in all the loops of over three legs, which bounds the memory
 MOST_DEAD_ENDS = 5_000_000  # paths that fail to close, over all lengths: about ten seconds
 
 
@@ -20,15 +21,20 @@ def all_routes(
     graph: MarkGraph, neighbours: Neighbours, legs: int, capped: dict[int, int]
 ) -> list[Route]:
     routes: list[Route] = []
-    dead_ends = 0
+    dead_ends = long_legs = 0
     for size in range(2, legs + 1):
         before = len(routes)
         for route in loops_of(neighbours, size):
-            if len(routes) - before >= MOST_LOOPS or dead_ends >= MOST_DEAD_ENDS:
+            if (
+                len(routes) - before >= MOST_LOOPS
+                or dead_ends >= MOST_DEAD_ENDS
+                or long_legs >= MOST_LONG_LEGS
+            ):
                 capped[size] = len(routes) - before
                 break
             if route:
                 routes.append(route)
+                long_legs += size * (size > 3)
             else:
                 dead_ends += 1
     classes = graph.classes.tolist()

@@ -122,7 +122,7 @@ def cut_off(observations: Observations) -> tuple[tuple[str, ...], ...]:
     part = parts(system.size, system.ends)[observations.node_of]
     groups = Groups(part, int(part.max()) + 1)
     islands = sorted(
-        (groups[label].tolist() for label in np.flatnonzero(groups.sizes)),
+        (groups[label].tolist() for label in np.flatnonzero(groups.sizes).tolist()),
         key=lambda s: (-len(s), s[0]),
     )
     return tuple(tuple(names[station] for station in island) for island in islands[1:])

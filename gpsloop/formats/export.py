@@ -116,11 +116,13 @@ def _network_columns(network: SourcedNetwork) -> dict[str, list[Any]]:
     ]
     if any(network.methods) and not holders:
         columns["method"] = network.methods.tolist()
+    elif not any(network.methods) and len(set(files := network.files.tolist())) > 1:
+        columns["method"] = files  # each file had a scale of its own, and keeps it
     mark = "correction"
     for name, texts in network.columns.items():
         # A column that lost its role to another must not win it when this file is read.
         role = network_role(name)
-        is_free = role in (None, "pair", "status", "correction") or name in holders[:1]
+        is_free = role in (None, "station", "pair", "status", "correction") or name in holders[:1]
         is_free = (is_free or (role == "length" and len(axes) > 1)) and name not in columns
         columns[name if is_free else f"input {name}"] = texts.tolist()
         if role == "correction":

@@ -4,25 +4,27 @@ from __future__ import annotations
 
 import logging
 import os
-import re
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
-import numpy as np
-
+from gpsloop.formats.merging import merged
 from gpsloop.formats.sourced import SourcedNetwork
-from gpsloop.formats.text.source import ReadOptions, load
-from gpsloop.model.arrays import Texts
+from gpsloop.formats.text import encodings
+from gpsloop.formats.text.source import ReadOptions, Source, decode, is_workbook, read_bytes
+from gpsloop.formats.times import with_times
+from gpsloop.formats.warnings import warnings_for
 from gpsloop.model.errors import InputError
-from gpsloop.model.network import CrossCovariances, Network, number_stations
-from gpsloop.model.text import count, distance, listing
+from gpsloop.model.network import Network
+from gpsloop.model.text import listing
 from gpsloop.model.units import METRES, metres_in
 
 log = logging.getLogger(__name__)
 
-SMALLEST_USUAL_SIGMA, LARGEST_USUAL_SIGMA = 2e-5, 0.25  # metres, as GNSS processors state them
+_SAYS_ITSELF = {
+    "columns": "it is no table with that many columns",
+    "units": "the format or the headings give the units",
+    "encoding": "its bytes show the encoding",
+}
 
 
 def read(
@@ -46,143 +48,64 @@ def read(
     >>> read("sample_networks/six-points.csv")
     <Network: 6 stations, 9 arcs, axes x>
     """
-    if not paths:
-        raise InputError("Name at least one file to read.")
-    if units is not None and metres_in(units) is None:
+    files = [one for path in paths for one in (path if isinstance(path, list | tuple) else [path])]
+    if not files or not all(isinstance(path, str | os.PathLike) for path in files):
+        raise InputError("Name at least one file to read, each as a text or a path.")
+    if units is not None and metres_in(str(units)) is None:
         raise InputError(f"--units takes one of {', '.join(METRES)}, not {units!r}.")
-    headings = columns.split(",") if isinstance(columns, str) else columns
-    options = ReadOptions(input_format, encoding, tuple(headings) if headings else None, units)
-    networks: list[SourcedNetwork] = []
-    for path in paths:
+    headings = columns if isinstance(columns, list | tuple | None) else str(columns).split(",")
+    contents = []
+    for path in files:
         log.info("Reading %s", path)
-        source = load(path, options)
-        if source.path and any(source.path == other.sources[0].path for other in networks):
+        contents.append(read_bytes(path))
+    legacy = [data for data in contents if not (is_workbook(data) or encodings.evident(data))]
+    options = ReadOptions(
+        input_format,
+        encoding and str(encoding),
+        tuple(map(str, headings)) if headings else None,
+        units,
+        encodings.guess(legacy) if legacy else None,
+    )
+    sources: list[Source] = []
+    for path in files:
+        source = decode(path, contents.pop(0), options)
+        if any(_is_same(source, other) for other in sources):
             raise InputError(f"{source.name} is named twice, and would check itself. Name it once.")
-        network: Network = source.format.module.read(source)
-        notes = (*source.notes, *network.notes)
+        sources.append(source)
+    return from_sources(sources)
+
+
+def from_sources(sources: Sequence[Source]) -> SourcedNetwork:
+    networks = [network for source in sources for network in _networks_in(source)]
+    included = [source for network in networks for source in network.sources[1:]]
+    again = [n for n in networks if any(_is_same(n.sources[0], source) for source in included)]
+    network = with_times(merged([network for network in networks if network not in again]))
+    notes = [f"{n.sources[0].name} is included by another file, and was read once." for n in again]
+    for option in ("columns", "units", "encoding"):
+        idle = [source.name for source in sources if option not in source.applied]
+        if getattr(sources[0].options, option) and len(idle) == len(sources):
+            notes.append(
+                f"--{option} has no effect on {listing(idle, most=3)}: {_SAYS_ITSELF[option]}."
+            )
+    return replace(network, notes=(*network.notes, *notes, *warnings_for(network)))
+
+
+def _networks_in(source: Source) -> Iterator[SourcedNetwork]:
+    module = source.format.module
+    for found in (
+        module.read_each(source) if hasattr(module, "read_each") else [module.read(source)]
+    ):
+        network, notes = SourcedNetwork.of(found), (*source.notes, *found.notes)
         if not len(network):
             notes += (f"{source.name} has no vectors; {len(network.positions):,} positions read.",)
-        networks.append(replace(SourcedNetwork.of(network), sources=(source,), notes=notes))
-    network = _merged(_with_rtklib_joined(networks))
-    sessions = _sessions_from_times(network)
-    return replace(network, sessions=sessions, notes=(*network.notes, *_warnings(network)))
+        yield replace(network, sources=(source, *network.sources), notes=notes)
 
 
-def _with_rtklib_joined(networks: list[SourcedNetwork]) -> list[SourcedNetwork]:
-    unnamed = [network for network in networks if network.sources[0].format.name == "rtklib"]
-    if len(unnamed) < 2:
-        return networks
-    joined = iter(unnamed[0].sources[0].format.module.join_stations(unnamed))
-    return [next(joined) if network in unnamed else network for network in networks]
-
-
-def _merged(networks: list[SourcedNetwork]) -> SourcedNetwork:
-    filled = [network for network in networks if len(network)]
-    if not filled:
-        source = networks[0].sources[0]
-        raise InputError(
-            f"{source.name}: no vectors found, reading it as {source.format.title}. Give the file "
-            "of measurements, or --input-format if that is the wrong format."
-        )
-    first = filled[0]
-    for network in filled:
-        if network.axes != first.axes:
-            raise InputError(
-                f"{network.files[0]} has axes {' '.join(network.axes)}, but {first.files[0]} has "
-                f"{' '.join(first.axes)}. Check them separately."
-            )
-    if len(networks) == 1:
-        return first
-    names = [network.stations[s] for network in filled for s in network.ends.ravel().tolist()]
-    stations, ends = number_stations(names)
-    arrays: dict[str, Any] = {
-        name: np.concatenate([getattr(network, name) for network in filled])
-        for name, value in vars(first).items()
-        if isinstance(value, np.ndarray)
-    }
-    arrays["ends"] = ends
-    firsts = np.cumsum([0, *map(len, filled)])
-    if crossed := [
-        (n.cross.pairs + k, n.cross.blocks)
-        for n, k in zip(filled, firsts, strict=False)
-        if len(n.cross)
-    ]:
-        arrays["cross"] = CrossCovariances(*map(np.concatenate, zip(*crossed, strict=True)))
-    columns = {
-        name: np.concatenate([n.columns.get(name, np.full(len(n), "", object)) for n in filled])
-        for name in dict.fromkeys(name for network in filled for name in network.columns)
-    }
-    return SourcedNetwork(
-        **arrays,
-        stations=stations,
-        axes=first.axes,
-        columns=columns,
-        positions={name: at for network in networks for name, at in network.positions.items()},
-        notes=tuple(note for network in networks for note in network.notes),
-        sources=tuple(network.sources[0] for network in networks),
+def _is_same(one: Source, other: Source) -> bool:
+    paths = one.path, other.path
+    return (
+        paths[0] is not None
+        and paths[1] is not None
+        and all(p and p.is_file() for p in paths)
+        and paths[0].samefile(paths[1])
     )
-
-
-def _sessions_from_times(network: Network) -> Texts:
-    """Arcs without a session get one from their times: those that all overlap share it."""
-    starts = network.columns.get("start_time")
-    if starts is None:
-        return network.sessions
-    ends, sessions = network.columns.get("end_time", starts), network.sessions.copy()
-    timed = [
-        k for k in np.flatnonzero(sessions == "") if re.match(r"\d{4}-\d\d-\d\d.\d\d", starts[k])
-    ]
-    label = common_end = ""
-    for index in sorted(timed, key=starts.__getitem__):
-        start, end = starts[index], max(starts[index], ends[index])
-        if start >= common_end and start != label:
-            label, common_end = start, end
-        sessions[index], common_end = label, min(common_end, end)
-    return sessions
-
-
-def _warnings(network: Network) -> list[str]:
-    warnings = []
-    frames = Counter(network.columns.get("frame", np.array([])).tolist())
-    if len(frames.keys() - {""}) > 1:
-        found = [f"{frame} ({times:,})" for frame, times in frames.most_common() if frame]
-        warnings.append(
-            f"The vectors are in mixed reference frames, {listing(found)}, and were not "
-            "transformed. That can add misclosure on long baselines."
-        )
-    plain = re.sub(r"(?<!\d)0+(?=\d)", "", "\0".join(network.stations).casefold()).split("\0")
-    if len(set(plain)) < len(plain) == len(network.stations):
-        alike: dict[str, list[str]] = {}
-        for key, name in zip(plain, network.stations, strict=True):
-            alike.setdefault(key, []).append(name)
-        groups = [" and ".join(names) for names in alike.values() if len(names) > 1]
-        warnings.append(
-            "Names that differ only in case or zeros are separate stations: "
-            + "; ".join(groups[:5])
-            + ("; and more." if groups[5:] else ".")
-        )
-    return warnings + _sigma_warnings(network)
-
-
-def _sigma_warnings(network: Network) -> list[str]:
-    sigmas = np.sqrt(np.abs(network.covariances[:, 0, 0]))
-    stated = sigmas[sigmas > 0]
-    if not len(stated):
-        return []
-    if len(network.axes) == 3 and np.median(stated) < SMALLEST_USUAL_SIGMA:
-        return [
-            "The stated sigmas are micrometres, so their unit is probably wrong. A fitted scale "
-            "makes up for that."
-        ]
-    if np.median(stated) > LARGEST_USUAL_SIGMA:
-        return [
-            f"The stated sigmas are about {distance(float(np.median(stated)))}, which lets nearly "
-            "any error pass. If they are millimetres, say so in the headings, like 'sx (mm)', or "
-            "replace them with --sigma."
-        ]
-    if len(large := np.flatnonzero((sigmas > 2 * LARGEST_USUAL_SIGMA) & network.enabled)):
-        return [
-            f"A stated sigma of over {distance(2 * LARGEST_USUAL_SIGMA)} lets nearly any error "
-            f"pass in {count(len(large), 'arc')}, first at {network.place(large[0])}."
-        ]
-    return []

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+import logging
 import os
+import secrets
 import sys
-import tempfile
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from gpsloop.formats.export import network_lines
+from gpsloop.formats.reading import from_sources
 from gpsloop.formats.sourced import SourcedNetwork
-from gpsloop.formats.text.source import Source
+from gpsloop.formats.text.source import ReadOptions, Source, decode
 from gpsloop.model.errors import InputError
 from gpsloop.model.network import Network
+from gpsloop.model.text import count
 
+log = logging.getLogger(__name__)
+
+COARSEST_STEP = 6e-5  # metres; a G-file rounds to a tenth of a millimetre
 OUTPUT_FORMATS = ("same", "csv", "json")
 _PLAIN_SUFFIXES = {".csv": "csv", ".json": "json"}
 
@@ -39,23 +48,97 @@ def write(
     >>> Path("line.csv").read_text().split()
     ['from,to,dx', 'A,B,1.5']
     """
+    if not isinstance(network, Network) or not isinstance(path, str | os.PathLike):
+        raise InputError("write takes a network, and then the name of a file.")
     network = SourcedNetwork.of(network)
-    chosen = choose_format(network, path, output_format)
     require_writable(path, [source.path for source in network.sources], overwrite=overwrite)
-    if chosen != "same":
-        save(path, (line.encode() for line in network_lines(network, chosen)))
-    elif source := rewritable(network):
-        text = source.format.module.rewrite(source, network) if network.edits else source.text
-        save(path, [source.encode(text)])
+    written = draft(network, path, output_format)
+    for note in written.notes:
+        log.warning(note)
+    save(path, [written.data])
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """Bytes that are ready to be written, and the network that they hold."""
+
+    data: bytes
+    network: Network
+    title: str  # of the format
+    notes: tuple[str, ...]
+
+
+def draft(
+    network: Network, path: str | os.PathLike[str], output_format: str | None = None
+) -> Draft:
+    """Reads the bytes again, and refuses them unless they hold the network that was meant."""
+    network, notes = SourcedNetwork.of(network), list[str]()
+    chosen, source = choose_format(network, path, output_format), rewritable(network)
+    if chosen == "same" and source:
+        module, title = source.format.module, source.format.title
+        if not network.edits:
+            return Draft(source.encode(source.text), network, title, ())
+        data = source.encode(module.rewrite(source, network))
+        options = replace(source.options, input_format=source.format.name, encoding=source.encoding)
+        notes += module.cautions(network) if hasattr(module, "cautions") else []
+        where = source.path  # from which its includes are found
+    else:
+        data, title = "".join(network_lines(network, chosen)).encode(), chosen.upper()
+        options, where = ReadOptions(chosen), None
+        if chosen == "csv" and len(network.cross):
+            notes.append(
+                f"CSV cannot hold the correlations between vectors, so {count(len(network.cross), 'block')} of them were dropped. JSON keeps them."
+            )
+    try:
+        again: Network = from_sources([replace(decode(path, data, options), path=where)])
+        fault = _difference(network, again)
+    except InputError as problem:
+        fault = str(problem).splitlines()[0]
+    if fault:
+        remedy = "Write CSV instead" if chosen == "same" else "Please report this, with the input"
+        raise InputError(
+            f"Nothing was written: as {title}, it would not read back as it should ({fault.rstrip('.')}). {remedy}."
+        )
+    # What the output cannot hold is still known of it.
+    again = replace(
+        again,
+        positions=network.positions,
+        aliases=network.aliases,
+        fitted=network.fitted | again.fitted,
+    )
+    return Draft(data, again, title, tuple(notes))
+
+
+def _difference(meant: Network, found: Network) -> str | None:
+    if found.vectors.shape != meant.vectors.shape:
+        return f"{count(len(found), 'arc')} for {len(meant):,}"
+    names = [np.array(network.stations, object)[network.ends] for network in (meant, found)]
+    is_stated = np.isclose(meant.covariances, found.covariances, rtol=1e-9, atol=0, equal_nan=True)
+    faults = {
+        "other stations": (names[0] != names[1]).any(axis=1),
+        "other values": (np.abs(meant.vectors - found.vectors) > COARSEST_STEP).any(axis=1),
+        "other sigmas": ~is_stated.all(axis=(1, 2)),
+        "another status": meant.enabled != found.enabled,
+    }
+    return next(
+        (
+            f"{meant.describe(int(bad.argmax()))} has {fault}"
+            for fault, bad in faults.items()
+            if bad.any()
+        ),
+        None,
+    )
 
 
 def rewritable(network: Network) -> Source | None:
     """The one file that holds all the arcs, if its format can be written back."""
-    names = set(network.files.tolist())
-    sources = [source for source in SourcedNetwork.of(network).sources if source.name in names]
-    return (
-        sources[0] if len(sources) == 1 and hasattr(sources[0].format.module, "rewrite") else None
+    names, sources = set(network.files.tolist()), SourcedNetwork.of(network).sources
+    holders = [source for source in sources if source.name in names]
+    # An included file cannot be read without the options of the one that includes it.
+    is_alone = len(holders) == 1 and (
+        holders[0] is sources[0] or holders[0].format.name != "starnet"
     )
+    return holders[0] if is_alone and hasattr(holders[0].format.module, "rewrite") else None
 
 
 def choose_format(network: Network, path: str | os.PathLike[str], asked: str | None) -> str:
@@ -72,7 +155,11 @@ def choose_format(network: Network, path: str | os.PathLike[str], asked: str | N
     if asked is None and (path == "-" or not network.sources):
         return "csv"
     what = "an Excel workbook" if source or not network.sources else network.sources[0].format.title
-    what = "several files back as one" if len(set(network.files.tolist())) > 1 else what
+    what = (
+        "several files back as one"
+        if {*network.files.tolist(), *(s.name for s in network.sources[:1])} != {network.files[0]}
+        else what
+    )
     stem = Path(path).stem.strip("-") or "clean"
     raise InputError(f"gpsloop cannot write {what}. Write CSV instead: -o {stem}.csv")
 
@@ -116,15 +203,18 @@ def save(path: str | os.PathLike[str], chunks: Iterable[bytes]) -> None:
                 stream.writelines(chunks)
             return
         target = Path(path).resolve()
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".gpsloop-") as folder:
-            draft = Path(folder, "draft")
-            with draft.open("wb") as stream:
+        # In the folder itself, so that it gets that folder's permissions, on Windows too.
+        partial = target.with_name(f".gpsloop-{secrets.token_hex(6)}.tmp")
+        try:
+            with partial.open("xb") as stream:
                 stream.writelines(chunks)
                 stream.flush()
                 os.fsync(stream.fileno())
             if target.exists():
-                draft.chmod(target.stat().st_mode)
-            draft.replace(target)
+                partial.chmod(target.stat().st_mode)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
     except OSError as problem:
         raise InputError(
             f"{path}: cannot write it ({problem.strerror}). Name another file."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpsloop.model.arrays import Floats
+from gpsloop.model.arrays import Floats, Ints
 
 
 def _cofactors(blocks: Floats) -> tuple[Floats, Floats]:
@@ -23,14 +23,28 @@ def _cofactors(blocks: Floats) -> tuple[Floats, Floats]:
 
 
 def determinant(blocks: Floats) -> Floats:
-    return _cofactors(blocks)[1]
+    determinants = _cofactors(blocks)[1]
+    if len(thin := _ill_conditioned(blocks, determinants)):
+        determinants = determinants.copy()
+        determinants[thin] = np.linalg.det(blocks[thin])
+    return determinants
+
+
+def _ill_conditioned(blocks: Floats, determinants: Floats) -> Ints:
+    """Where the closed form has cancelled more than nine digits, and LAPACK must take over."""
+    size = (
+        blocks[:, 0, 0] + blocks[:, -1, -1] + blocks[:, blocks.shape[1] // 2, blocks.shape[1] // 2]
+    )
+    return np.flatnonzero(np.abs(determinants) < 1e-9 * np.abs(size) ** blocks.shape[1])
 
 
 def inverse(blocks: Floats) -> Floats:
-    """The inverse of each block; zero for a singular one."""
+    """The inverse of each block; the pseudo-inverse of a singular one."""
     cofactors, determinants = _cofactors(blocks)
     scale = np.divide(1, determinants, out=np.zeros(len(blocks)), where=determinants != 0)
     inverses: Floats = np.multiply(cofactors, scale[:, None, None], order="C")
+    if len(thin := _ill_conditioned(blocks, determinants)):
+        inverses[thin] = np.linalg.pinv(blocks[thin], hermitian=True)
     return inverses
 
 

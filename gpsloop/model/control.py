@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from gpsloop.model.arrays import Floats
+from gpsloop.model.geodesy import local_frame
 
-DEFAULT_CONTROL_SIGMA = 0.010
+DEFAULT_CONTROL_SIGMA = 0.010  # metres; what national networks publish for their marks
+GEOID_SIGMA = 50.0  # metres; sea level is within twice this of the ellipsoid everywhere
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,3 +21,10 @@ class Control:
     coordinates: Floats
     covariances: Floats
     notes: tuple[str, ...] = ()
+    plan_only: frozenset[str] = frozenset()  # marks whose height is above sea level
+
+
+def in_plan_only(coordinates: Floats, covariances: Floats) -> Floats:
+    """The covariances of Earth-centred marks, with their heights let go."""
+    up = local_frame(coordinates)[:, 2]
+    return covariances + GEOID_SIGMA**2 * up[:, :, None] * up[:, None]

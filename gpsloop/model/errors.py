@@ -22,17 +22,31 @@ class Problems:
 
     def __init__(self, file: str) -> None:
         self.file = file
-        self.by_line: dict[int, str] = {}
+        self.by_line: dict[tuple[str, int], str] = {}
 
-    def add(self, line: int, message: str) -> None:
+    def add(self, line: int, message: str, file: str = "") -> None:
         # Later complaints about a line are mostly echoes of the first.
-        self.by_line.setdefault(int(line), message)
+        self.by_line.setdefault((file or self.file, int(line)), message)
 
     def raise_any(self) -> None:
         if not self.by_line:
             return
         lines = sorted(self.by_line)
-        listed = [f"{place(self.file, n)}: {self.by_line[n]}" for n in lines[:MOST_PROBLEMS]]
+        listed = [f"{place(*n)}: {self.by_line[n]}" for n in lines[:MOST_PROBLEMS]]
         if len(lines) > MOST_PROBLEMS:
             listed.append(f"... and {len(lines) - MOST_PROBLEMS:,} more.")
         raise InputError("\n".join(listed))
+
+
+def as_number(value: object, option: str, example: str) -> float:
+    """For Python's callers, whose arguments no command line has checked."""
+    try:
+        return float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        raise InputError(f"{option} takes a number, like {example}, not {value!r}.") from None
+
+
+def as_whole(value: object, option: str, example: str) -> int:
+    if not (number := as_number(value, option, example)).is_integer():
+        raise InputError(f"{option} takes a whole number, like {example}, not {value!r}.")
+    return int(number)

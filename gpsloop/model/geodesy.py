@@ -44,7 +44,7 @@ def is_on_earth(position: Floats) -> bool:
 def origin_position(origin: Origin) -> Floats:
     try:
         latitude, longitude = map(float, origin.split(",") if isinstance(origin, str) else origin)
-    except ValueError:
+    except (TypeError, ValueError):
         latitude = longitude = np.nan
     if not (abs(latitude) <= 90 and abs(longitude) <= 360):
         raise InputError(

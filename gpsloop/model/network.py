@@ -12,11 +12,22 @@ from numpy.typing import ArrayLike
 
 from gpsloop.model.arrays import Floats, Ints, Mask, Texts
 from gpsloop.model.errors import InputError, Problems, place
+from gpsloop.model.text import plain_name
 
 XYZ = ("x", "y", "z")
 ENU = ("e", "n", "u")
 LARGEST_COMPONENT = 1e10  # metres; far beyond any slip, and safe to square and weight
 VARIANCE_RANGE = (1e-20, 1e12)  # square metres
+
+
+@dataclass(frozen=True, eq=False)
+class FixedPoint:
+    """A point that a vendor's file holds fixed."""
+
+    line: int
+    position: Floats | None = None  # on the vectors' axes
+    height: float | None = None  # for levelling
+    is_plan_only: bool = False  # its position rests on a height above sea level
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +73,8 @@ class Network:
     cross: CrossCovariances = field(default_factory=CrossCovariances)
     columns: Mapping[str, Texts] = field(default_factory=dict)  # carried along, not used
     positions: Mapping[str, Floats] = field(default_factory=dict)  # rough and Earth-centred
+    fixed: Mapping[str, FixedPoint] = field(default_factory=dict)  # control, if asked to be
+    aliases: Mapping[str, str] = field(default_factory=dict)  # other names, and whose they are
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -94,10 +107,11 @@ class Network:
         >>> Network.from_arrays("ABC", "BCA", [1.0, 2.0, -3.0], sigmas=0.002)
         <Network: 3 stations, 3 arcs, axes x>
         """
-        names = [str(name) for name in starts], [str(name) for name in ends]
-        size = len(names[0])
-        labels = None if sessions is None else [str(session) for session in sessions]
+        notes: tuple[str, ...] = ()
         try:
+            names = [str(name) for name in starts], [str(name) for name in ends]
+            size = len(names[0])
+            labels = None if sessions is None else [str(session) for session in sessions]
             values = np.array(vectors, float)
             values = values[:, None] if values.ndim == 1 else values
             rows, width = values.shape
@@ -107,6 +121,10 @@ class Network:
                 if covariances is not None:
                     raise ValueError("both sigmas and covariances are given")
                 spread = np.array(sigmas, float)
+                if spread.shape == (size,) == (width,) and np.ptp(spread):
+                    notes = (
+                        f"The {size} sigmas were taken as one an arc. For one an axis, give them as one row: [[...]].",
+                    )
                 spread = spread[:, None] if spread.shape == (size,) else spread
                 spread = np.broadcast_to(spread, values.shape)
                 covariances = (spread * np.abs(spread))[:, :, None] * np.eye(width)
@@ -119,7 +137,13 @@ class Network:
                 f"Give one from name, to name and vector of 1 to 3 numbers an arc ({problem})."
             ) from None
         return assemble(
-            Problems("arrays"), *names, values, covariances=blocks, sessions=labels, enabled=flags
+            Problems("arrays"),
+            *names,
+            values,
+            covariances=blocks,
+            sessions=labels,
+            enabled=flags,
+            notes=notes,
         )
 
     def __len__(self) -> int:
@@ -157,6 +181,10 @@ def number_stations(names: list[str]) -> tuple[tuple[str, ...], Ints]:
     """Stations in order of appearance, and the arcs' ends, from names listed from, to, from, to."""
     stations = tuple(dict.fromkeys(names))
     number = dict(zip(stations, range(len(stations)), strict=True))
+    if not "".join(stations).isascii():
+        plain: dict[str, int] = {}
+        number = {name: plain.setdefault(plain_name(name), len(plain)) for name in stations}
+        stations = tuple(plain)
     return stations, np.fromiter(map(number.__getitem__, names), np.intp, len(names)).reshape(-1, 2)
 
 
@@ -181,6 +209,7 @@ def assemble(
     names[0::2], names[1::2] = starts, ends
     stations, numbers = number_stations(names)
     unknown: dict[str, Any] = {
+        "files": np.array([problems.file], object).repeat(size),
         "methods": np.full(size, "", object),
         "setups": np.full((size, 2), "", object),
         "receivers": np.full((size, 2), "", object),
@@ -194,15 +223,14 @@ def assemble(
         axes=axes or XYZ[:width],
         enabled=np.ones(size, bool) if enabled is None else enabled,
         sessions=np.full(size, "", object) if sessions is None else np.array(sessions, object),
-        files=np.array([problems.file], object).repeat(size),
         lines=np.arange(1, size + 1) if lines is None else np.array(lines, np.intp),
         fitted=np.zeros(size, bool) if fitted is None else fitted,
         local_factors=np.ones((size, 3)) if local_factors is None else local_factors,
         **unknown | others,
     )
     for bad, message in _faults(network):
-        for line in network.lines[bad].tolist():
-            problems.add(line, message)
+        for file, line in zip(network.files[bad], network.lines[bad].tolist(), strict=True):
+            problems.add(line, message, file)
     problems.raise_any()
     return network
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpsloop.model.errors import InputError
 from gpsloop.model.network import Network
-from gpsloop.model.text import listing, quoted
+from gpsloop.model.text import listing, plain_name, quoted
 
 ArcNames = str | int | Iterable[str | int]
 
@@ -16,8 +16,8 @@ ArcNames = str | int | Iterable[str | int]
 def select_arcs(network: Network, names: ArcNames, option: str) -> list[int]:
     """The indices (from 0) of the named arcs, each once, in the order named."""
     chosen: dict[int, None] = {}
-    for entry in [names] if isinstance(names, str | int) else names:
-        text = str(entry).strip()
+    for entry in names if isinstance(names, Iterable) and not isinstance(names, str) else [names]:
+        text = plain_name(str(entry).strip())
         # A station name may itself hold a comma.
         parts = [text] if _between_ends(network, text) else text.split(",")
         for part in filter(None, map(str.strip, parts)):

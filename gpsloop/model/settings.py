@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from gpsloop.model.arrays import Floats
-from gpsloop.model.errors import InputError
+from gpsloop.model.errors import InputError, as_number
 from gpsloop.model.geodesy import Origin, origin_position
 from gpsloop.model.units import Allowance
 
@@ -42,6 +42,7 @@ class Settings:
         least = None if floor is None else Allowance.parse(floor, "--floor")
         if least and least.ppm:
             raise InputError("--floor takes a length without ppm, like 3mm.")
+        alpha = as_number(alpha, "--alpha", "0.01")
         if not 1e-30 <= alpha <= 0.5:
             raise InputError(f"--alpha is a chance from 1e-30 to 0.5, like 0.01, not {alpha}.")
         return cls(
@@ -59,7 +60,7 @@ def _scale(scale: str | float) -> float | None:
         return None
     try:
         number = float(scale)
-    except ValueError:
+    except (TypeError, ValueError):
         number = math.nan
     if not 1e-6 <= number <= 1e9:
         raise InputError(f"--scale takes 'auto' or a number from 1e-6 to 1e9, not {scale!r}.")

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
+
+_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
+_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
 
 
 def count(number: int, noun: str) -> str:
@@ -55,3 +60,28 @@ def natural_key(name: str) -> list[str]:
 def digits(value: float) -> str:
     """A number as a file would have it, without an exponent."""
     return f"{Decimal(repr(round(float(value), 9))):f}".removesuffix(".0")
+
+
+def line_list(lines: Iterable[int], word: str = "line", most: int = 20) -> str:
+    """
+    >>> line_list([3]), line_list([3, 4, 5, 9])
+    ('line 3', 'lines 3-5 and 9')
+    """
+    numbers = sorted(set(lines))
+    runs = [
+        [n for _, n in run]
+        for _, run in itertools.groupby(enumerate(numbers), lambda p: p[1] - p[0])
+    ]
+    spans = [f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs]
+    return f"{word}{'s' * (len(numbers) > 1)} {listing(spans, most)}"
+
+
+def plain_name(name: str) -> str:
+    """A station's name without the differences that nobody can see.
+
+    >>> plain_name("BM\\u00a07\\u200b"), plain_name("Cha\\u0302teau") == "Ch\\u00e2teau"
+    ('BM 7', True)
+    """
+    if name.isascii():
+        return name
+    return unicodedata.normalize("NFC", _SPACES.sub(" ", _INVISIBLE.sub("", name))).strip()

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gpsloop.graph.evidence import independent, originals
 from gpsloop.graph.forest import loop_count
 from gpsloop.model.arrays import Floats, Numbers
 from gpsloop.model.errors import InputError
@@ -69,6 +70,8 @@ def walk_figures(
     require_length(max_r, "--max-r")
     if tolerance is not None and not 0 <= tolerance < np.inf:
         raise InputError(f"--tolerance takes a number from 0 up, not {tolerance}.")
+    if norm not in (1, 2):
+        raise InputError(f"--norm takes 1 or 2, not {norm}.")
     size, ends = len(network.stations), network.ends[network.enabled]
     if not len(ends):
         raise InputError("Every arc is disabled or excluded, so there are no walks to count.")
@@ -89,7 +92,15 @@ def walk_figures(
             axes[name] = replace(axes[name], limit=counts, limit_power=power)
         for r in shares.keys() & {*RANKING_LENGTHS, first or 1}:
             deviation[network.enabled] += np.abs(shares[r])
-    return WalkFigures(network, matrix.z, tolerance, norm, loop_count(size, ends), axes, deviation)
+    return WalkFigures(
+        network,
+        matrix.z,
+        tolerance,
+        norm,
+        loop_count(size, network.ends[independent(network, originals(network))]),
+        axes,
+        deviation,
+    )
 
 
 def _length(r: int, diagonal: Numbers) -> Length:

@@ -21,7 +21,7 @@ def parse_z(z: str | complex) -> complex:
     """A float for positive z, so that real figures stay real."""
     try:
         value = complex(z.replace(" ", "").replace("i", "j") if isinstance(z, str) else z)
-    except ValueError:
+    except (TypeError, ValueError):
         value = 0
     if value in (0, 1) or not cmath.isfinite(value):
         raise InputError(f"-z takes a number other than 0 and 1, like 2 or 0.6+0.8j, not {z!r}.")

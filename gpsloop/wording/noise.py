@@ -60,7 +60,7 @@ def _length(metres: float) -> str:
 
 def notes(result: Assessment) -> list[str]:
     noise, found = result.weights.noise, []
-    if sessions := result.sessions_from_order:
+    if (sessions := result.sessions_from_order) > 1:
         found.append(
             f"The order of the rows was taken as their order in time, which gave "
             f"{count(sessions, 'session')}. A session column overrides that."

@@ -131,8 +131,9 @@ def blind_spots(result: Assessment, most: int) -> list[str]:
         arcs = count(len(weak), "arc")
         sentences.append(f"{arcs} weakly checked, where up to {worst} can hide: {named(weak)}.")
     if once := result.set_up_once:
+        by_order = " (to judge by the order of the rows)" * bool(result.sessions_from_order)
         sentences.append(
-            f"{count(len(once), 'station')} set up only once, so a wrong antenna height passes: "
+            f"{count(len(once), 'station')} set up only once{by_order}, so a wrong antenna height passes: "
             f"{listing(once, most)}."
         )
     if untested := result.untested_setups:

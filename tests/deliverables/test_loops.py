@@ -25,8 +25,10 @@ def test_statistical_tolerance_and_the_users_own(cli):
     assert cli("loops", "even-tzur.csv").exit_code == 0
     assert cli("loops", "even-tzur.csv", "--tolerance", "43mm").exit_code == 0
     report = cli.json("loops", "even-tzur-spoiled.csv")
-    assert {arc["number"] for arc in report["failed_arcs"][:2]} == {2, 11}
-    assert report["failed_stations"][0]["name"] == "4"
+    failed = [set(loop["arcs"]) for loop in report["loops"] if not loop["passed"]]
+    assert failed
+    assert all(len(arcs & {2, 11}) == 1 for arcs in failed)
+    assert report["failed_stations"][0]["failed"] == len(failed)
     (loop,) = cli.json("loops", "even-tzur.csv", "--through", "6,4,3", "--tolerance", "20mm+10ppm")[
         "loops"
     ]

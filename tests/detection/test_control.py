@@ -4,8 +4,10 @@ import simulation as sim
 from pytest import approx
 
 from gpsloop import InputError, Network, check
-from gpsloop.formats.tables.control import read_control
+from gpsloop.formats.control import read_control
 from gpsloop.model.geodesy import earth_centred, local_frame
+
+ONE_ARC = Network.from_arrays("A", "B", [[1, 2, 3]])
 
 
 def control_text(survey, marks, errors=0):
@@ -67,17 +69,17 @@ def test_earth_centred_coordinates_of_known_points():
 def test_latitude_longitude_and_local_sigmas(file):
     text = "Station;Latitude;Longitude;Ellipsoidal height (m);"
     text += "sE (mm);sN (mm);sU (mm)\nA;0;90;12,5;1;2;3\n"
-    control = read_control(file(text), ("x", "y", "z"))
+    control = read_control(file(text), ONE_ARC)
     assert control.coordinates[0] == approx([0, 6378149.5, 0], abs=1e-6)
     assert control.covariances[0] == approx(np.diag([1, 9, 4]) * 1e-6, abs=1e-15)
 
 
 def test_the_ellipsoidal_height_is_preferred_and_angles_may_be_sexagesimal(file):
     text = "name,lat,lon,Elevation,Ellipsoid Height\nA,46°30'00.0S,8 15 00,450,500\n"
-    control = read_control(file(text), ("x", "y", "z"))
+    control = read_control(file(text), ONE_ARC)
     assert control.coordinates[0] == approx(earth_centred(-46.5, 8.25, 500), abs=1e-6)
-    notes = read_control(file("name,lat,lon,Elevation\nA,1,2,3\n"), ("x", "y", "z")).notes
-    assert "above the ellipsoid" in notes[0]
+    notes = read_control(file("name,lat,lon,Elevation\nA,1,2,3\n"), ONE_ARC).notes
+    assert "A serves in plan only" in notes[-1]
 
 
 def test_control_in_another_system_is_suspected_as_a_whole(survey, file):

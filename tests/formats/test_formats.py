@@ -41,7 +41,7 @@ def test_sessions_come_from_times(file, kind):
 def test_a_cluster_is_a_session_and_what_is_skipped_is_counted(file, writer):
     network = read(file(writer(ARCS, cluster=3)))
     assert [bool(session) for session in network.sessions] == [False] * 7 + [True] * 3
-    assert "distances (1)" in notes(network)
+    assert "distances (1: line " in notes(network)
 
 
 def test_dna_flags_frames_and_cut_clusters(file):
@@ -148,7 +148,7 @@ def test_rtklib_files_join_into_one_network(file, has_markers):
     assert (set(network.stations) == set(vendor.NAMES)) == has_markers
     assert network.vectors == approx(SURVEY.vectors, abs=1e-6)
     assert network.covariances == approx(SURVEY.stated)
-    assert "line4.pos: the last solution is float" in notes(network)
+    assert "line4.pos: the best solution is float" in notes(network)
     assert check(network).verdict == "pass"
 
 

@@ -1,6 +1,7 @@
 import csv
 import difflib
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -60,7 +61,8 @@ def test_only_the_wrong_record_changes_and_the_result_passes(cli, file, kind, fa
     own = set(range(first, first + LINES_OF_A_RECORD.get(kind.split()[0], 1)))
     own |= {first - 1} if fault == "removed" and kind.startswith(("starnet", "dynaml")) else set()
     header = {2} if kind in ("csv", "semicolons") else set()
-    assert changed_lines(Path(name).read_bytes(), written) <= own | header
+    unpadded = re.sub(rb"[,;]+\r", b"\r", written) if header else written
+    assert changed_lines(Path(name).read_bytes(), unpadded) <= own | header
     assert written.count(b"\n") == written.count(b"\r\n")
 
 
@@ -98,7 +100,7 @@ def test_units_quotes_and_other_columns_survive(cli, file):
     ]
     text = "note;Von;Nach;dh (mm)\n" + "".join(f'"x;\ny";{row}\n' for row in rows)
     written = cli("correct", file(text), "-o", "-").stdout
-    expected = text.replace('"2613,0" ', '"2000,0" ;fitted;2613,0')
+    expected = text.replace(",0\n", ",0;;\n").replace('"2613,0" ', '"2000,0" ;fitted;2613,0')
     assert written == expected.replace("(mm)", "(mm);correction;observed_dx")
 
 

@@ -181,7 +181,7 @@ class Examiner:
         if case.true_mark:
             cause, renaming = (
                 "misnamed",
-                Renaming(*observations.names(case.true_mark[:1]), is_new=False),
+                Renaming(observations.names(case.true_mark[:1])[0], is_new=False),
             )
         elif case.is_other_mark or cause == "moved":  # a mark that moved was measured rightly
             cause = "misnamed" if case.is_other_mark else cause

@@ -52,11 +52,11 @@ class _Offsets:
         self.state, self.problem, self.threshold = state, state.problem, state.problem.threshold
         fit, (self.classes, ways) = state.fit, state.problem.system.series
         self.holder = np.full(len(self.problem.by_series.sizes), -1)  # by class; the last for none
-        self.like = np.arange(self.problem.rows)  # the row whose figures stand for each
         out = np.flatnonzero(~state.kept)
         self.holder[self.classes[out]] = out
-        self.like = np.where(self.holder[self.classes] < 0, self.like, self.holder[self.classes])
-        self.values = fit.offsets[self.like] * (ways * ways[self.like])[:, None]
+        held = self.holder[self.classes]
+        self.like = np.where(held < 0, np.arange(len(held)), held)  # whose figures stand for each
+        self.values: Floats = fit.offsets[self.like] * (ways * ways[self.like])[:, None]
         self.tests = fit.tests[self.like]
         self.pattern_of = np.full(len(self.holder), -1)
         if state.patterns:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.special import betaincinv, chdtri, chndtrinc
 from gpsloop.model.arrays import Floats
 
 POWER = 0.8  # Baarda's convention for a detectable error
-RIVAL_MARGIN = 2 * np.log(100)  # an explanation within odds of 100 to 1 is an alternative
+RIVAL_MARGIN = 2 * math.log(100)  # an explanation within odds of 100 to 1 is an alternative
 FEWEST_DOF = 2  # the prior alone is worth about this much
 # However few the loops, the noise is not suspected of being worse than both of these.
 WORST_OVER_FITTED = 4.0  # times the fitted variance

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+from gpsloop.formats.text.cells import is_number
 from gpsloop.model.errors import InputError
 from gpsloop.model.network import ENU, XYZ
 from gpsloop.model.text import listing, quoted
@@ -34,6 +35,7 @@ _RULES = [
     ),
     ("from", f"start{_LABEL}|desde"),
     ("to", f"end{_LABEL}|hasta"),
+    ("station", "(?:point|station|stn|pt|mark)(?:id|name|no|number)?"),
     ("pair", "baseline|vector|arc|line|observation"),
     ("pair", "(?:baseline|vector)?name"),
     ("session", "(?:obs|observing|observation)?session(?:id|name|no|number)?"),
@@ -67,6 +69,10 @@ _RULES = [
     ("sigma_{}{}", f"(?:{_SIGMA})?([xyzenu])([xyzenu])"),
 ]
 LABELS = ("method", "from_receiver", "to_receiver", "from_setup", "to_setup")
+_PAIR_JOINTS = [r"\s*(?:-+>|→)\s*", r"\s+(?:-+|to)\s+", "[-−–]+"]
+_PAIR_LABEL = re.compile(r"\s+\(\w+\)$")
+_DATE = r"(?:(?:19|20)\d\d[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:19|20)\d\d)"
+_TIME = re.compile(rf"(?i)(?:{_DATE}[ T])?\d\d?:\d\d(?::[\d.]+)?(?: ?[AP]M|Z)?|{_DATE}")
 _SYMBOLS = str.maketrans({"δ": "d", "∆": "d", "△": "d", "σ": "s", "ρ": "r"})
 _NOT_UNITS = re.compile(r"ecef|wgs|itr|etr|gda|nad|grs|local|1? ?(?:s|sigma)$|^-?$")
 
@@ -138,10 +144,38 @@ def network_role(text: str) -> str | None:
 RoleOf = Callable[[str], str | None]
 
 
+def split_pair(text: str) -> tuple[str, str, str, str] | None:
+    """The from name, the joint, the to name and any label, of a cell like `A --- B (B12)`."""
+    pair = _PAIR_LABEL.sub("", text[:400])
+    for joint in _PAIR_JOINTS:
+        if len(found := re.split(f"({joint})", pair)) == 3 and found[0] and found[2]:
+            return found[0], found[1], found[2], text[len(pair) :]
+    return None
+
+
+def _could_hold(role: str | None, cells: Sequence[str]) -> bool:
+    """Whether most of a column's cells suit a role. Start and End may well be times."""
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    if role in ("from", "to"):
+        return 2 * sum(bool(_TIME.fullmatch(cell)) for cell in filled) <= len(filled)
+    if role == "pair":
+        return (
+            2 * sum(bool(split_pair(c)) and not _TIME.fullmatch(c) for c in filled)
+            >= len(filled)
+            > 0
+        )
+    if role == "length":
+        return 2 * sum(map(is_number, filled)) > len(filled)
+    return True
+
+
 class _Matcher:
-    def __init__(self, header: Sequence[str], where: str) -> None:
-        self.header, self.where = header, where
-        self.headings = [parse_heading(cell) for cell in header]
+    def __init__(self, header: Sequence[str], samples: Sequence[Sequence[str]], where: str) -> None:
+        self.header, self.samples, self.where = header, samples, where
+        headings = zip(map(parse_heading, header), samples, strict=True)
+        self.headings = [
+            h if _could_hold(h.role, values) else Heading(None) for h, values in headings
+        ]
         self.roles = {heading.role for heading in self.headings}
         self.notes: list[str] = []
 
@@ -186,17 +220,30 @@ class _Matcher:
         start, end = self.find("from"), self.find("to")
         if start is not None and end is not None:
             return {"from": start, "to": end}
+        if start is not None and (point := self.find("station")) is not None:
+            return {"from": start, "to": point}  # as in Point Id beside Reference Id
         if start is None and end is None:
+            if (pair := self.find("pair")) is not None:
+                return {"pair": pair}
             before = [first_value - 2, first_value - 1]
-            if first_value >= 2 and all(self.headings[at].role in (None, "dn") for at in before):
+            if first_value >= 2 and all(map(self._could_be_names, before)):
                 names = " and ".join(quoted(self.header[at].strip()) for at in before)
                 self.notes.append(
                     f"{self.where}: took {names} as from and to; --columns overrides."
                 )
                 return {"from": before[0], "to": before[1]}
-            if (pair := self.find("pair")) is not None:
-                return {"pair": pair}
         raise self.fail(f"the column {'from' if start is None else 'to'} is missing")
+
+    def _could_be_names(self, column: int) -> bool:
+        cells = self.samples[column]
+        is_measured = 2 * sum(
+            bool(re.search(r"\d[.,]\d\d", c)) and is_number(c) for c in cells
+        ) > len(cells)
+        return (
+            self.headings[column].role in (None, "dn", "station")
+            and _could_hold("to", cells)
+            and not is_measured
+        )
 
     def errors(self, letters: list[str]) -> dict[tuple[str, int, int], int]:
         # SigmaXX and XX are covariances, but the sdxy beside an sdx is something else.
@@ -219,8 +266,11 @@ class _Matcher:
         return found
 
 
-def match_columns(header: Sequence[str], where: str, *, has_units: bool = False) -> Layout:
-    matcher = _Matcher(header, where)
+def match_columns(
+    header: Sequence[str], samples: Sequence[Sequence[str]], where: str, *, has_units: bool = False
+) -> Layout:
+    """`samples` has some of each column's cells, against which its heading is checked."""
+    matcher = _Matcher(header, samples, where)
     columns = {}
     optional = ("session", "enabled", "disabled", "status", "correction")
     for role in (*optional, *(f"factor_{axis}" for axis in ENU)):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Sequence
 
@@ -10,15 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpsloop.formats.tables.columns import network_role, split_heading, unit_length
-from gpsloop.formats.tables.delimited import TextTable
+from gpsloop.formats.tables.grid import Subject
 from gpsloop.formats.tables.table import Table
-from gpsloop.formats.tables.workbook import sheet_table
 from gpsloop.formats.text import cells
-from gpsloop.formats.text.source import ReadOptions, load
 from gpsloop.model.arrays import Floats
 from gpsloop.model.control import DEFAULT_CONTROL_SIGMA, Control
 from gpsloop.model.errors import InputError, Problems, place
 from gpsloop.model.geodesy import earth_centred, is_on_earth, local_frame
+from gpsloop.model.grid import Grid
 from gpsloop.model.network import LARGEST_COMPONENT, XYZ
 from gpsloop.model.text import distance, listing
 
@@ -31,17 +29,19 @@ _ROLES = {
     "slon": "(?:s|sd|sigma)(?:lon|long|longitude)",
     "su": "(?:s|sd|sigma)(?:v|vert|vertical)",
     "ellh": "ellh|hell",
-    "h": "alt|altitude|orthoh|orthometrich",
+    "sea": "alt|altitude|(?:ortho|orthometric|msl|normal)h?|h(?:ortho|msl)|rl|(?:reduced)?level|ahdh?|navd88h?",
 }
 _SEXAGESIMAL = re.compile(
     r"([-NSEW]?) *(\d{1,3})[° :]+([0-5]?\d)['′ :]+([0-5]?\d(?:[.,]\d+)?)[\"″' ]*([NSEW]?)"
 )
-_REMEDY = "Give a header like name,x,y,z or name,lat,lon,height, and optionally sigma or sx,sy,sz."
+REMEDY = "Give a header like name,x,y,z or name,lat,lon,height, and optionally sigma or sx,sy,sz."
 
 
 def _role(heading: str) -> str | None:
     if "ellips" in heading.lower():
         return "ellh"
+    if re.match(r"\W*elev", heading.lower()):
+        return "sea"
     words = split_heading(heading)[0]
     own = (role for role, pattern in _ROLES.items() if words and re.fullmatch(pattern, words))
     role = next(own, None) or network_role(heading)
@@ -52,7 +52,7 @@ def _guess(rows: Sequence[Sequence[str]], where: str) -> list[str]:
     numbers = [cells.parse_number(cell.replace(",", ".")) or 0.0 for cell in rows[0][1:]]
     if len(numbers) == 3 and is_on_earth(np.array(numbers)):
         return ["name", "x", "y", "z"]
-    raise InputError(f"{where}: the control file has no header. {_REMEDY}")
+    raise InputError(f"{where}: the control file has no header. {REMEDY}")
 
 
 def _decimal_degrees(text: str) -> str:
@@ -67,24 +67,14 @@ def _decimal_degrees(text: str) -> str:
     return repr(-size if (lead or side) in ("-", "S", "W") else size)
 
 
-def read_control(path: str | os.PathLike[str], axes: tuple[str, ...]) -> Control:
-    source = load(path, ReadOptions())
-    if source.format.name == "xlsx":
-        problems = Problems(source.name)
-        table = sheet_table(source, problems, _role, _guess, 1)
-    elif source.format.name == "csv":
-        text = TextTable(source, _role, _guess, 1)
-        table, problems = text.table, text.problems
-    else:
-        raise InputError(
-            f"{source.name}: control must be a table, not {source.format.title}. {_REMEDY}"
-        )
-    return _ControlReader(source.name, table, problems).control(axes)
+MARKS = Subject(_role, _guess, 1)
 
 
-class _ControlReader:
-    def __init__(self, file: str, table: Table, problems: Problems) -> None:
-        self.file, self.table, self.problems = file, table, problems
+class ControlTable:
+    """`unit` is that of the coordinates whose heading gives none."""
+
+    def __init__(self, file: str, table: Table, problems: Problems, unit: float = 1.0) -> None:
+        self.file, self.table, self.problems, self.unit = file, table, problems, unit
         self.where = place(file, table.header_line)
         self.columns = {_role(h): at for at, h in reversed(list(enumerate(table.header)))}
         self.used: set[int] = set()
@@ -98,7 +88,9 @@ class _ControlReader:
                 return found
         return None
 
-    def _numbers(self, columns: list[int], *, optional: bool = False) -> Floats:
+    def _numbers(
+        self, columns: list[int], *, optional: bool = False, unit: float | None = None
+    ) -> Floats:
         table, found = self.table, []
         comma = cells.uses_decimal_comma([table.columns[at] for at in columns])
         for at in columns:
@@ -110,13 +102,16 @@ class _ControlReader:
                 self.problems,
                 decimal_comma=comma,
                 optional=optional,
+                unit=unit_length(split_heading(heading)[1]) or unit or self.unit,
             )
             self._refuse(
                 np.abs(values) > LARGEST_COMPONENT, f"{heading} is far too large. Mend it."
             )
             found.append(values)
         self.problems.raise_any()
-        units = [unit_length(split_heading(table.header[at])[1]) or 1.0 for at in columns]
+        units = [
+            unit_length(split_heading(table.header[at])[1]) or unit or self.unit for at in columns
+        ]
         metres: Floats = np.column_stack(found) * np.array(units)
         return metres
 
@@ -124,26 +119,62 @@ class _ControlReader:
         for row in np.flatnonzero(bad).tolist():
             self.problems.add(self.table.lines[row], message)
 
-    def control(self, axes: tuple[str, ...]) -> Control:
-        plain = [" ".join(axes)] if len(axes) > 1 else ["h", "ellh", "z", "u", "value", "x"]
-        plain += ["e n h", "e n z"] if axes[-1] == "u" else []
-        name, columns = self._find("name"), self._find(*plain)
-        angles = self._find("lat lon ellh", "lat lon h") if axes == XYZ and not columns else None
-        if not (name and self.table.lines and (columns := columns or angles)):
+    def _coordinates(self, axes: tuple[str, ...], grid: Grid | None) -> tuple[Floats, bool]:
+        """On the network's axes, and whether the heights are above sea level and so of no use."""
+        if len(axes) == 1:
+            has_plan = not self.columns.keys().isdisjoint(["y", "n"])  # then x is no height
+            found = self._find("sea", "h", "ellh", "z", "u", "value", *["x"] * (not has_plan))
+        else:
+            local = ["e n h", "e n z", "e n sea"] * (axes[-1] == "u")
+            found = self._find(" ".join(axes), *local)
+        is_on_grid = (
+            grid is not None
+            and axes == XYZ
+            and not (found and is_on_earth(self._numbers(found, unit=1.0)[0]))
+        )
+        if found and not is_on_grid:
+            return self._numbers(found), False
+        heights = self._find("ellh", "h", "sea", "z", "u") if axes == XYZ else None
+        if heights and (angles := self._find("lat lon")):
+            for at in angles:
+                self.table.columns[at] = list(map(_decimal_degrees, self.table.columns[at]))
+            places = self._numbers(angles, unit=1.0)
+            self._refuse(
+                (np.abs(places) > [90, 360]).any(axis=1),
+                "latitude or longitude is out of range. Give decimal degrees.",
+            )
+        elif heights and grid and (plane := self._find("e n", "x y")):
+            places = grid.geodetic(self._numbers(plane, unit=grid.metres))
+        elif heights and self._find("e n"):
+            raise InputError(
+                f"{self.where}: eastings and northings need their grid. Give --crs, like --crs EPSG:7855."
+            )
+        else:
             wanted = "name and height" if len(axes) == 1 else f"name, {listing(axes)}"
-            raise InputError(f"{self.where}: control for this network needs {wanted}. {_REMEDY}")
-        for at in columns[:2] if angles else []:
-            self.table.columns[at] = list(map(_decimal_degrees, self.table.columns[at]))
-        coordinates, names = self._numbers(columns), self.table.text(name[0])
-        if angles:
-            if re.search("elev|ortho|alt", heading := self.table.header[columns[2]], re.IGNORECASE):
-                self.notes.append(
-                    f"{self.file}: {heading.strip()!r} was taken as height above the ellipsoid. "
-                    "Heights above sea level will not fit the vectors."
-                )
-            outside = (np.abs(coordinates[:, :2]) > [90, 360]).any(axis=1)
-            self._refuse(outside, "latitude or longitude is out of range. Give decimal degrees.")
-            coordinates = np.array([earth_centred(*row) for row in coordinates])
+            raise InputError(f"{self.where}: control for this network needs {wanted}. {REMEDY}")
+        if grid:
+            self._refuse(
+                grid.is_far(places),
+                f"the mark lies far outside {grid.name}. Check --crs, and that easting and northing are not swapped.",
+            )
+        self.problems.raise_any()
+        geodetic = np.c_[places, self._numbers(heights)]
+        positions = (
+            grid.ellipsoid.earth_centred(geodetic)
+            if grid
+            else np.array([earth_centred(*row) for row in geodetic])
+        )
+        role = _role(self.table.header[heights[0]])
+        # Beside eastings and northings, a bare Z is nearly always a level.
+        is_level = role == "sea" or (role != "ellh" and "lat" not in self.columns and role != "h")
+        return positions, is_level
+
+    def control(self, axes: tuple[str, ...], grid: Grid | None = None) -> Control:
+        if not (self.table.lines and (name := self._find("name", "station"))):
+            raise InputError(
+                f"{self.where}: control needs a column of names, and a row for each mark. {REMEDY}"
+            )
+        (coordinates, is_plan_only), names = self._coordinates(axes, grid), self.table.text(name[0])
         first_line: dict[str, int] = {}
         for line, mark in zip(self.table.lines, names, strict=True):
             if first_line.setdefault(mark, line) != line:
@@ -153,7 +184,15 @@ class _ControlReader:
         if unused := [h for at, h in enumerate(self.table.header) if h and at not in self.used]:
             self.notes.append(f"{self.file}: columns not used: {listing(unused)}.")
         lines = tuple(self.table.lines)
-        return Control(self.file, tuple(names), lines, coordinates, covariances, tuple(self.notes))
+        return Control(
+            self.file,
+            tuple(names),
+            lines,
+            coordinates,
+            covariances,
+            tuple(self.notes),
+            frozenset(names * is_plan_only),
+        )
 
     def _covariances(self, axes: tuple[str, ...], coordinates: Floats) -> Floats:
         width, local = len(axes), None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -35,25 +36,37 @@ def is_data(row: Sequence[str], names: int = 2) -> bool:
     return any(cells.is_number(cell) for cell in row[names:])
 
 
-def with_units(header: list[str], row: Sequence[str]) -> list[str] | None:
-    """The header with the units that the row below it gives, if that row is one of units."""
-    units = [cell.strip().strip("()[]").lower().replace("²", "2") for cell in row]
-    is_units = any(map(unit_length, units)) or set(units) == {"-"}
-    if len(row) != len(header) or is_data(row, 0) or not is_units:
+def stacked(upper: Sequence[str], lower: Sequence[str], role_of: RoleOf) -> list[str] | None:
+    """One header from two rows, such as `From,To,Vector (ft),,` over `,,dX,dY,dZ` or a row of units.
+
+    None if the two say no more together than the better of them does alone.
+    """
+    if is_data(upper, 0) or is_data(lower, 0) or min(len(upper), len(lower)) < 3:
         return None
-    return [f"{h} ({u})" if unit_length(u) else h for h, u in zip(header, units, strict=True)]
+    merged, group = [], ""
+    for above, below in itertools.zip_longest(
+        map(str.strip, upper), map(str.strip, lower), fillvalue=""
+    ):
+        group = above or group
+        words, unit = split_heading(group)
+        if unit_length(bare := below.strip("()[]").lower().replace("²", "2")):
+            merged.append(f"{above} ({bare})")
+            continue
+        heading = next(
+            (h for h in (f"{words} {below}", below) if below and role_of(h)), above or below
+        )
+        is_measure = re.fullmatch("(?:bare_|[ds]).|[cr]..|sigma_..", role_of(heading) or "")
+        inherits = below and is_measure and unit_length(unit) and not split_heading(heading)[1]
+        merged.append(f"{heading} ({unit})" if inherits else heading)
 
+    def knowledge(row: Sequence[str]) -> int:
+        known = [cell for cell in row if role_of(cell)]
+        return len(set(map(role_of, known))) + sum(
+            bool(unit_length(split_heading(c)[1])) for c in known
+        )
 
-def with_group_headings(header: list[str], above: Sequence[str]) -> list[str]:
-    """The header completed from the row above, as in `From,To,Vector (ft),,` over `,,dX,dY,dZ`."""
-    if sum(map(bool, above)) < 2 or len(above) > len(header) or is_data(above, 0):
-        return header
-    merged, unit = [], ""
-    for own, group in zip(header, [*above, *[""] * len(header)], strict=False):
-        unit = split_heading(group)[1] if group.strip() else unit
-        inherits = own.strip() and unit_length(unit) and not split_heading(own)[1]
-        merged.append(f"{own} ({unit})" if inherits else own.strip() or group)
-    return merged
+    is_dashes = {cell.strip() for cell in lower} == {"-"}
+    return merged if is_dashes or knowledge(merged) > max(map(knowledge, (upper, lower))) else None
 
 
 def guess_columns(rows: Sequence[Sequence[str]], where: str) -> list[str]:
@@ -87,7 +100,8 @@ def _layouts(columns: list[tuple[str, ...]]) -> list[list[str]]:
         return []
     positive = [not (column <= 0).any() for column in values]
     if len(values) == 2:
-        return [_VECTOR[:4], ["from", "to", "dh", "sigma"]][: 1 + positive[1]]
+        levelling = [["from", "to", "dh", last] for last in ("sigma", "length")]
+        return [_VECTOR[:4], *levelling * (not (values[1] < 0).any())]
     if len(values) == 6:
         return [[*_VECTOR, "sx", "sy", "sz"]] if all(positive[3:]) else []
     if len(values) == 9:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gpsloop.formats.sourced import SourcedNetwork
+from gpsloop.formats.tables.changes import changed_cells
 from gpsloop.formats.tables.columns import network_role
 from gpsloop.formats.tables.table import Table, TableReader
 from gpsloop.formats.text.source import Source
@@ -150,6 +151,7 @@ class _Document:
         columns = [[_cell(row.get(key)) for row in rows] for key in self.keys]
         if self.source.options.columns and len(self.source.options.columns) == len(header):
             header = list(self.source.options.columns)
+            self.source.applied.add("columns")
         return Table(header, list(columns), lines, is_protected=False, title=self.title)
 
     def cross_covariances(self, network: Network) -> CrossCovariances:
@@ -239,7 +241,7 @@ def read(source: Source) -> Network:
 
 def rewrite(source: Source, network: SourcedNetwork) -> str:
     document, problems = _Document(source), Problems(source.name)
-    changes = TableReader(source, document.table(problems), problems).changes(network.edits)
+    changes = changed_cells(TableReader(source, document.table(problems), problems), network.edits)
     pieces, copied = [], 0
     for row in sorted(changes):
         keys = {at: at if isinstance(at, str) else document.keys[at] for at in changes[row]}

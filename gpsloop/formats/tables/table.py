@@ -13,20 +13,26 @@ from typing import Any
 
 import numpy as np
 
-from gpsloop.formats.tables.columns import Layout, match_columns, split_heading, unit_length
+from gpsloop.formats.tables.columns import (
+    Layout,
+    match_columns,
+    split_heading,
+    split_pair,
+    unit_length,
+)
+from gpsloop.formats.tables.header import SAMPLED_ROWS
 from gpsloop.formats.text import cells
+from gpsloop.formats.text.marks import observed_columns
 from gpsloop.formats.text.source import Source
 from gpsloop.model.arrays import Floats, Ints, Mask
-from gpsloop.model.edits import Edit
 from gpsloop.model.errors import InputError, Problems, place
 from gpsloop.model.network import ENU, XYZ, Network, assemble
 from gpsloop.model.text import listing, quoted
 from gpsloop.model.units import FOOT, US_FOOT, metres_in
 
-_PAIR_JOINTS = [r"\s*(?:-+>|→)\s*", r"\s+(?:-+|to)\s+", "[-−–]+"]
-_PAIR_LABEL = re.compile(r"\s+\(\w+\)$")  # as in A --- B (B12)
 _OTHER_UNIT = re.compile(r"\b(?:(?:us ?)?ft|feet|foot|mm|millimet(?:re|er)s?)\b", re.IGNORECASE)
-LONGEST_SECTION_KM = 20
+LONGEST_SECTION_KM = 20  # the longest of a survey's sections is more metres than this, and fewer km
+LEAST_SIGMA_IN_MM = 0.5  # no survey vector has a sigma of half a metre
 MARKS = {
     "",
     "fitted",
@@ -41,22 +47,20 @@ MARKS = {
     "receiver",
 }
 OTHER_MARK_HEADING = "gpsloop_correction"  # where the user has a Correction column already
-_FLAG_WORDS = [("no", "yes"), ("n", "y"), ("0", "1"), ("off", "on"), ("disabled", "enabled")]
 _AXIS_OF = {"1": "x", "2": "y", "3": "z", "h": "u"}
 _ARC_ORDER = {axis: at for axes in (XYZ, ENU) for at, axis in enumerate(axes)}
-
-Changes = dict[int, dict[int | str, str]]  # by row, then by column; a name is a new column
 
 
 @dataclass
 class Table:
     header: list[str]
-    columns: list[Sequence[str]]
-    lines: Sequence[int]  # where each row begins
+    columns: list[list[str]]
+    lines: list[int]  # where each row begins
     header_line: int = 0
     notes: list[str] = field(default_factory=list)
     is_protected: bool = True  # against spreadsheet formulas, by an apostrophe
     title: str = ""  # whatever stands above the header
+    comments: dict[int, str] = field(default_factory=dict)  # correction marks, by line
 
     def text(self, column: int) -> list[str]:
         texts = list(map(str.strip, self.columns[column]))
@@ -71,7 +75,10 @@ class TableReader:
         self.source, self.table, self.problems = source, table, problems
         self.where = place(source.name, table.header_line)
         self.layout: Layout = match_columns(
-            table.header, self.where, has_units=source.options.units is not None
+            table.header,
+            [column[:SAMPLED_ROWS] for column in table.columns],
+            self.where,
+            has_units=source.options.units is not None,
         )
         if not len(table.lines):
             raise InputError(f"{self.where}: no rows follow the header. Add one row for each arc.")
@@ -89,6 +96,7 @@ class TableReader:
         if self.decimal_comma:
             self.notes.append(f"{source.name}: commas in numbers were read as decimal marks.")
         self.metres = {column: self._metres(column) for column in numeric}
+        self._judge_sigmas()
         self.starts, self.ends = self._names()
         self.axes = self.layout.axes
         # For each arc and axis: its row, and whether that row runs the arc's way.
@@ -105,7 +113,7 @@ class TableReader:
             return {text.lower() for text in self.table.text(columns[role])} <= words
 
         if "status" in columns:
-            if holds_only("status", {"", "enabled", "disabled"}):
+            if holds_only("status", {"", "enabled", "disabled", "true", "false"}):
                 columns.setdefault("enabled", columns["status"])
             del columns["status"]
         if "correction" in columns and not holds_only("correction", MARKS):
@@ -118,6 +126,7 @@ class TableReader:
         option = metres_in(asked) if asked else None
         own = unit_length(units.get(column, ""))
         if own == FOOT and option == US_FOOT:
+            self.source.applied.add("units")
             return US_FOOT
         if own == FOOT and not option and column == self.layout.values[0]:
             self.notes.append(
@@ -127,7 +136,37 @@ class TableReader:
         note = f"{self.source.name}: columns without a unit were given that of the first component."
         if not (own or option) and first != 1 and note not in self.notes:
             self.notes.append(note)
+        if option and not own:
+            self.source.applied.add("units")
         return own or option or first
+
+    def _judge_sigmas(self) -> None:
+        """Sigmas of whole metres, beside vectors written to the millimetre, are millimetres."""
+        layout, table = self.layout, self.table
+        columns = [
+            at
+            for (kind, _, _), at in layout.errors.items()
+            if kind == "s" and at not in layout.units
+        ]
+        texts = [cell for at in columns for cell in table.columns[at][:SAMPLED_ROWS]]
+        values = [
+            v for cell in texts if (v := cells.parse_number(cell, decimal_comma=self.decimal_comma))
+        ]
+        is_fine = any(
+            re.search(r"[.,]\d{3}", cell) for cell in table.columns[layout.values[0]][:SAMPLED_ROWS]
+        )
+        if (
+            values
+            and is_fine
+            and not self.source.options.units
+            and self.metres[columns[0]] == 1
+            and np.median(values) >= LEAST_SIGMA_IN_MM
+        ):
+            self.metres |= dict.fromkeys(columns, 0.001)
+            self.notes.append(
+                f"{self.source.name}: sigmas of about {np.median(values):g} without a unit were read as "
+                "millimetres. If they are metres, give --units m; for another unit, put it in the heading."
+            )
 
     def _names(self) -> tuple[list[str], list[str]]:
         columns, table = self.layout.columns, self.table
@@ -135,10 +174,9 @@ class TableReader:
             return table.text(columns["from"]), table.text(columns["to"])
         pairs = []
         for line, text in zip(table.lines, table.text(columns["pair"]), strict=True):
-            splits = (re.split(joint, _PAIR_LABEL.sub("", text[:400])) for joint in _PAIR_JOINTS)
-            pairs.append(next((split for split in splits if len(split) == 2), ["", ""]))
-            if not all(pairs[-1]):
+            if not (pair := split_pair(text)):
                 self.problems.add(line, f"{quoted(text)} is not two names. Write it like A - B.")
+            pairs.append(pair[::2] if pair else ("", ""))
         return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
 
     def _gather_coordinates(self) -> None:
@@ -169,10 +207,10 @@ class TableReader:
         starts = np.array(self.starts, object)[self.rows]
         self.signs = np.where(starts == starts[:, :1], 1, -1)
 
-    def _value_column(self, axis: int) -> int:
+    def value_column(self, axis: int) -> int:
         return self.layout.values[0 if "axis" in self.layout.columns else axis]
 
-    def _numbers(self, column: int, *, optional: bool = False) -> Floats:
+    def _numbers(self, column: int, *, optional: bool = False, unit: float | None = None) -> Floats:
         table = self.table
         return cells.number_column(
             table.columns[column],
@@ -181,6 +219,7 @@ class TableReader:
             self.problems,
             decimal_comma=self.decimal_comma,
             optional=optional,
+            unit=unit,
         )
 
     def _covariances(self) -> Floats | None:
@@ -192,7 +231,12 @@ class TableReader:
         is_absent = np.ones(len(matrix), bool)
         with np.errstate(over="ignore", invalid="ignore"):
             for (kind, i, j), column in sorted(errors.items(), key=lambda item: item[0][0] == "r"):
-                values, unit = self._numbers(column, optional=True), self.metres[column]
+                values, unit = (
+                    self._numbers(
+                        column, optional=True, unit=self.metres[column] if kind == "s" else None
+                    ),
+                    self.metres[column],
+                )
                 is_absent &= np.isnan(values)
                 if kind == "s":
                     values = values * np.abs(values) * unit**2
@@ -214,8 +258,14 @@ class TableReader:
     def _sections(self, column: int) -> Floats:
         """Without a unit they are metres, or --units; but no sections are all a few metres long."""
         words, unit = split_heading(heading := self.table.header[column].strip())
-        values, asked = self._numbers(column, optional=True), self.source.options.units
+        values, asked = self._numbers(column, optional=True, unit=1.0), self.source.options.units
         metres = unit_length(unit) or (1000.0 if words == "km" else None)
+        if any(cells.split_unit(cell)[1] for cell in self.table.columns[column][:SAMPLED_ROWS]):
+            return self._numbers(column, optional=True, unit=metres or 1.0) * (metres or 1.0)
+        if unit and not metres:
+            raise InputError(
+                f"{self.where}: the unit of {quoted(heading)} is not known. Give m, km or ft."
+            )
         if metres is None:
             is_km = bool(np.isfinite(values).any() and np.nanmax(values) < LONGEST_SECTION_KM)
             metres = 1000.0 if is_km else metres_in(asked or "m") or 1.0
@@ -241,6 +291,56 @@ class TableReader:
                     enabled[row] &= flag == (role == "enabled")
         return np.asarray(enabled[self.rows].all(axis=1))
 
+    def _carried(self) -> dict[str, list[str]]:
+        """The columns that go along with the arcs. The note says how all of them were read."""
+        table, layout, carried = self.table, self.layout, dict[str, list[str]]()
+        kept = [layout.columns.get(role) for role in ("correction", "method")]
+        unused = []
+        for at, heading in enumerate(map(str.strip, table.header)):
+            if (at not in layout.used or at in kept) and any(texts := table.text(at)):
+                name = heading or f"column {at + 1}"
+                if name.startswith("observed_d") and name[10:] in self.axes:
+                    texts = self._in_metres(texts, self.value_column(self.axes.index(name[10:])))
+                carried[name + " (2)" * (name in carried)] = texts
+                unused += [name] * (at not in kept and not name.startswith("observed_"))
+        row_of = {line: row for row, line in enumerate(table.lines)} if table.comments else {}
+        for line, comment in table.comments.items():
+            for name, text in (
+                observed_columns(comment, self.axes).items() if line in row_of else ()
+            ):
+                carried.setdefault(name, [""] * len(table.lines))[row_of[line]] = text
+        roles = {at: role for role, at in layout.columns.items() if role != "correction"}
+        roles |= {at: f"d{axis}" for at, axis in zip(layout.values, layout.axes, strict=True)}
+        for (kind, i, j), at in layout.errors.items():
+            roles.setdefault(at, kind + layout.axes[i] + layout.axes[j] * (kind != "s"))
+        plain = (
+            {"dh": "dx", "value": "dx", "sigma": "sx"}
+            if len(layout.axes) == 1
+            else {"sigma": f"s{self.axes[0]}"}
+        )
+        words = {at: split_heading(table.header[at])[0] for at in roles}
+        read = [
+            f"{quoted(table.header[at].strip())} as {roles[at].replace('pair', 'from-to')}"
+            for at in sorted(roles)
+            if plain.get(words[at], words[at]) != roles[at].replace("_", "")
+            and self.source.options.columns is None
+        ]
+        clauses = [f"read {listing(read, most=14)}"] * bool(read)
+        clauses += [f"columns not used: {listing(unused, most=8)}"] * bool(unused)
+        if clauses:
+            self.notes.append(f"{self.source.name}: {'; '.join(clauses)}.")
+        return carried
+
+    def _in_metres(self, texts: list[str], like: int) -> list[str]:
+        """Observed values are in the unit and style of their column, which a conversion drops."""
+
+        def converted(text: str) -> str:
+            number, own = cells.split_unit(text)
+            value = cells.parse_number(number, decimal_comma=self.decimal_comma)
+            return text if value is None else repr(round(value * (own or self.metres[like]), 9))
+
+        return [text and converted(text) for text in texts]
+
     def network(self) -> Network:
         table, layout, first = self.table, self.layout, self.rows[:, 0]
 
@@ -248,13 +348,17 @@ class TableReader:
             return np.array(values, object)[first] if "axis" in layout.columns else values
 
         with np.errstate(over="ignore"):
-            numbers = {at: self._numbers(at) * self.metres[at] for at in layout.values}
-        columns = [numbers[self._value_column(a)][rows] for a, rows in enumerate(self.rows.T)]
+            numbers = {
+                at: self._numbers(at, unit=self.metres[at]) * self.metres[at]
+                for at in layout.values
+            }
+        columns = [numbers[self.value_column(a)][rows] for a, rows in enumerate(self.rows.T)]
         others: dict[str, Any] = {}
         if "session" in layout.columns:
             others["sessions"] = by_arc(table.text(layout.columns["session"]))
-        if all(f"factor_{axis}" in layout.columns for axis in ENU):
-            factors = [self._numbers(layout.columns[f"factor_{a}"], optional=True) for a in ENU]
+        if any(given := [layout.columns.get(f"factor_{axis}", -1) + 1 for axis in ENU]):
+            ones = np.ones(len(table.lines))
+            factors = [self._numbers(at - 1, optional=True) if at else ones for at in given]
             others["local_factors"] = np.nan_to_num(np.column_stack(factors), nan=1.0)[first]
         if "method" in layout.columns:
             others["methods"] = np.array(by_arc(table.text(layout.columns["method"])), object)
@@ -265,18 +369,11 @@ class TableReader:
                 others[f"{kind}s"] = np.array(labels, object).T[first]
         if "length" in layout.columns:
             others["sections"] = self._sections(layout.columns["length"])
-        carried = {}
-        for at in range(len(table.header)):
-            if at not in layout.used or at in map(layout.columns.get, ("correction", "method")):
-                name, texts = table.header[at].strip() or f"column {at + 1}", table.text(at)
-                if any(texts):
-                    carried[name + " (2)" * (name in carried)] = np.array(by_arc(texts), object)
-                if at == layout.columns.get("correction"):
-                    others["fitted"] = np.array(texts, object)[first] == "fitted"
-        marks = {name for name in carried if name.startswith("observed_")}
-        marks |= {table.header[at].strip() for at in layout.used}
-        if unused := [name for name in carried if name not in marks]:
-            self.notes.append(f"{self.source.name}: columns not used: {listing(unused, most=8)}.")
+        if "correction" in layout.columns:
+            others["fitted"] = (
+                np.array(table.text(layout.columns["correction"]), object)[first] == "fitted"
+            )
+        carried = {name: np.array(by_arc(texts), object) for name, texts in self._carried().items()}
         return assemble(
             self.problems,
             by_arc(self.starts),
@@ -290,50 +387,3 @@ class TableReader:
             notes=tuple(self.notes),
             **others,
         )
-
-    def changes(self, edits: Sequence[Edit]) -> Changes:
-        """The new text of every cell that the edits touch, marks and observed values included."""
-        changes: Changes = {}
-        for edit in edits:
-            for axis, row in enumerate(self.rows[edit.index].tolist()):
-                self._change_row(changes.setdefault(row, {}), edit, row, axis)
-        return changes
-
-    def _change_row(self, new: dict[int | str, str], edit: Edit, row: int, axis: int) -> None:
-        table, columns, sign = self.table, self.layout.columns, self.signs[edit.index, axis]
-
-        def put(column: int, role: str, text: str) -> None:
-            name = f"observed_{role}"
-            kept: int | str = table.header.index(name) if name in table.header else name
-            if isinstance(kept, str) or not table.columns[kept][row].strip():
-                new[kept] = table.columns[column][row].strip()
-            new[column] = text
-
-        new[columns.get("correction", self.mark_heading)] = edit.kind
-        if not edit.new.enabled:
-            flag = "disabled" if "disabled" in columns else "enabled"
-            now = table.columns[columns[flag]][row].strip() if flag in columns else ""
-            words = next((pair for pair in _FLAG_WORDS if now.lower() in pair), ("false", "true"))
-            word = "disabled" if "enabled" in words else words[flag == "disabled"]
-            cased = word.upper() if now.isupper() else word.title() if now.istitle() else word
-            new[columns.get(flag, flag)] = cased
-        old_names, names = (
-            (edit.old.start, edit.old.end)[::sign],
-            (edit.new.start, edit.new.end)[::sign],
-        )
-        protect = cells.protect if table.is_protected else str
-        if "pair" in columns and names != old_names:
-            cell = cells.unprotect(table.columns[columns["pair"]][row].strip())
-            pair = _PAIR_LABEL.sub("", cell)
-            joint = pair[len(old_names[0]) : len(pair) - len(old_names[1])]
-            joint = " - " if joint == "-" and "-" in "".join(names) else joint
-            put(columns["pair"], "baseline", protect(joint.join(names) + cell[len(pair) :]))
-        for role, before, after in zip(("from", "to"), old_names, names, strict=True):
-            if before != after and role in columns:
-                put(columns[role], role, protect(after))
-        if edit.new.vector[axis] != edit.old.vector[axis]:
-            column = self._value_column(axis)
-            value = sign * edit.new.vector[axis] / self.metres[column]
-            like = table.columns[column][row]
-            role = "value" if "axis" in columns else f"d{self.axes[axis]}"
-            put(column, role, cells.number_like(value, like, decimal_comma=self.decimal_comma))

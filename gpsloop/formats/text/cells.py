@@ -11,11 +11,13 @@ import numpy as np
 from gpsloop.model.arrays import Floats
 from gpsloop.model.errors import Problems
 from gpsloop.model.text import quoted
+from gpsloop.model.units import metres_in
 
 WRITTEN_DECIMALS = 6
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:([,' ])[0-9]{3})(?:\1[0-9]{3})*(\.[0-9]*)?")
 _MAY_BE_THOUSANDS = re.compile(r"\W*[1-9][0-9]{0,2}[.,][0-9]{3}\s*")
+_WITH_UNIT = re.compile(r"(.{0,40}\d\.?)\s?([A-Za-z ]{1,20}?)\s*")
 _TIDY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -46,7 +48,19 @@ def parse_number(text: str, *, decimal_comma: bool = False) -> float | None:
     return plain_number(text)
 
 
+def split_unit(text: str) -> tuple[str, float | None]:
+    """A cell without the unit that it ends in, and that unit in metres.
+
+    >>> split_unit("12.5 mm"), split_unit("12.5")
+    (('12.5', 0.001), ('12.5', None))
+    """
+    if (found := _WITH_UNIT.fullmatch(text)) and (metres := metres_in(found[2])):
+        return found[1], metres
+    return text, None
+
+
 def is_number(text: str) -> bool:
+    text = split_unit(text)[0]
     return parse_number(text) is not None or parse_number(text, decimal_comma=True) is not None
 
 
@@ -55,7 +69,8 @@ def uses_decimal_comma(columns: Sequence[Sequence[str]]) -> bool:
     if not any("," in "".join(column) for column in columns):
         return False
     # Exponents are left out: spreadsheets often keep those as text, with their points.
-    cells = [cell for column in columns for cell in column[:2000] if "e" not in cell.lower()]
+    cells = [split_unit(cell)[0] for column in columns for cell in column[:2000]]
+    cells = [cell for cell in cells if "e" not in cell.lower()]
     sure = [cell for cell in cells if not _MAY_BE_THOUSANDS.fullmatch(cell)]
 
     def lead(some: list[str]) -> int:
@@ -72,8 +87,12 @@ def number_column(
     *,
     decimal_comma: bool = False,
     optional: bool = False,
+    unit: float | None = None,
 ) -> Floats:
-    """The column as numbers. An absent optional value is NaN; any other fault is a problem."""
+    """The column as numbers. An absent optional value is NaN; any other fault is a problem.
+
+    With the column's `unit`, in metres, a cell may have its own, and is converted to the column's.
+    """
     joined = "".join(cells)
     if joined.isascii() and "_" not in joined and not (decimal_comma and "." in joined):
         try:
@@ -85,12 +104,13 @@ def number_column(
             pass  # go through it again, slowly, to say where
     values = np.full(len(cells), np.nan)
     example = "-12,345" if decimal_comma else "-12.345"
-    for row, cell in enumerate(cells):
+    for row, written in enumerate(cells):
+        cell, own = split_unit(written) if unit else (written, None)
         value = parse_number(cell, decimal_comma=decimal_comma)
         if value is None and not _MAY_BE_THOUSANDS.fullmatch(cell):
             value = parse_number(cell, decimal_comma=not decimal_comma)
         if value is not None:
-            values[row] = value
+            values[row] = value * (own / unit if own and unit else 1)
         elif not (optional and cell.strip().lower() in _ABSENT):
             found = f"is {quoted(cell.strip())}" if cell.strip() else "is empty"
             problems.add(lines[row], f"{heading} {found}. Give a number, like {example}.")

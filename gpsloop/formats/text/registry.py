@@ -51,11 +51,13 @@ FORMATS = {
             "vendors.rtklib",
             r"^% *(?:program +:|ref pos +:|\(?(?:GPST|UTC|JST)\b)",
         ),
+        Format("rw5", "Carlson RW5", "vendors.rw5", r"^(?:JB,NM|(?:--)?G1,BP)"),
         Format(
             "starnet",
             "STAR*NET",
             "vendors.starnet",
-            r"(?i)^[ \t]*(?:\.GPS\b|G0 +'|G1[ \t].*\n\s*G2[ \t]|G1 +\S*\w-\w)",
+            r"(?i)^[ \t]*(?:\.GPS\b|G0 +'|G1[ \t].*\n\s*G2[ \t]|G1 +\S*\w-\w|"
+            r"\.INC(?:LUDE)?[ \t]+\S|L[ \t]+[^\s,]*\w-\w[^\s,]*[ \t]+[-+.\d]+[ \t]+[.\d]+(?!\S))",
         ),
         Format(
             "gfile",

@@ -7,25 +7,16 @@ import io
 import os
 import re
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from gpsloop.formats.text import encodings
 from gpsloop.formats.text.registry import FORMATS, Format, detect
-from gpsloop.model.edits import Edit
 from gpsloop.model.errors import InputError
 
 LARGEST_FILE = 1 << 30  # bytes; about 7 million baselines with covariances
 LONGEST_LINE = 1 << 20  # characters, in the formats that are read by line
 STANDARD_INPUT = "<stdin>"
-MARK = "gpsloop:"  # begins the comment that marks a corrected record
-
-_BYTE_ORDER_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-]
 
 
 @dataclass(frozen=True)
@@ -34,6 +25,7 @@ class ReadOptions:
     encoding: str | None = None
     columns: tuple[str, ...] | None = None
     units: str | None = None
+    code_page: str | None = None  # the guess for all the files that do not show their encoding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,10 +39,12 @@ class Source:
     notes: tuple[str, ...] = ()
     data: bytes = b""  # a workbook is not text
     path: Path | None = None
+    applied: set[str] = field(default_factory=set)  # the options that had an effect on it
 
     def lines(self) -> list[str]:
         """Without their endings."""
         text = self.text.rstrip("\x1a")  # the end-of-file mark of DOS
+        text = text.replace("\f", "").replace("\ufeff", "")  # between pages, and joined files
         lines = (text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).split(
             "\n"
         )
@@ -103,23 +97,25 @@ class LineEditor:
         return "".join(self._lines)
 
 
-def mark(edit: Edit) -> str:
-    """The comment that marks a corrected record and keeps what was observed."""
-    old = edit.old
-    return f"{MARK} {edit.kind}; observed {old.start} {old.end} {' '.join(map(repr, old.vector))}"
-
-
 def load(path: str | os.PathLike[str], options: ReadOptions) -> Source:
-    name = STANDARD_INPUT if path == "-" else os.fspath(path)
-    data = _read_bytes(name)
-    location = None if path == "-" else Path(name).absolute()
+    return decode(path, read_bytes(path), options)
+
+
+def shown(path: str | os.PathLike[str]) -> str:
+    """A file's name as text, even if the system has it in another encoding."""
+    name = os.fsdecode(path).encode(errors="surrogateescape").decode(errors="backslashreplace")
+    return STANDARD_INPUT if path == "-" else name
+
+
+def decode(path: str | os.PathLike[str], data: bytes, options: ReadOptions) -> Source:
+    name, location = shown(path), None if path == "-" else Path(path).absolute()
     if options.input_format not in (None, *FORMATS):
         raise InputError(f"--input-format takes one of {', '.join(FORMATS)}.")
-    if data.startswith(b"PK\x03\x04") or options.input_format == "xlsx":
+    if is_workbook(data) or options.input_format == "xlsx":
         return Source(name, FORMATS["xlsx"], options, data=data, path=location)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name}: this is an old or locked Excel file. Save it as .xlsx or CSV.")
-    text, encoding, order_mark, notes = _decode(name, data, options.encoding)
+    text, encoding, order_mark, notes = _decode(name, data, options)
     if not text or text.isspace():
         raise InputError(f"{name}: the file is empty. It should hold rows like from,to,dx,dy,dz.")
     found = FORMATS[options.input_format] if options.input_format else detect(text)
@@ -128,17 +124,25 @@ def load(path: str | os.PathLike[str], options: ReadOptions) -> Source:
             f"{name}: this XML is not DynaML, GVX or GNU Gama. Export the vectors as one of "
             "those, or as CSV."
         )
-    return Source(name, found, options, text, encoding, order_mark, notes, path=location)
+    applied = {"encoding"} if encoding == options.encoding else set()
+    return Source(
+        name, found, options, text, encoding, order_mark, notes, path=location, applied=applied
+    )
 
 
-def _read_bytes(name: str) -> bytes:
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    name = shown(path)
     too_large = InputError(
         f"{name}: the file is larger than the limit of {LARGEST_FILE >> 20:,} MB. Split it."
     )
     try:
-        if name != STANDARD_INPUT and Path(name).stat().st_size > LARGEST_FILE:
+        if name != STANDARD_INPUT and Path(path).stat().st_size > LARGEST_FILE:
             raise too_large
-        stream = sys.stdin.buffer if name == STANDARD_INPUT else Path(name).open("rb")  # noqa: SIM115
+        stream = sys.stdin.buffer if name == STANDARD_INPUT else Path(path).open("rb")  # noqa: SIM115
         try:
             chunks, size = [], 0
             while size <= LARGEST_FILE and (chunk := stream.read(1 << 24)):
@@ -154,12 +158,21 @@ def _read_bytes(name: str) -> bytes:
     return b"".join(chunks)
 
 
-def _decode(name: str, data: bytes, asked: str | None) -> tuple[str, str, bytes, tuple[str, ...]]:
-    lead, encoding = next(((m, e) for m, e in _BYTE_ORDER_MARKS if data.startswith(m)), (b"", ""))
-    data, notes = data[len(lead) :], []
-    encoding = encoding or asked or _evident_encoding(data) or ""
+def _decode(
+    name: str, data: bytes, options: ReadOptions
+) -> tuple[str, str, bytes, tuple[str, ...]]:
+    lead = next((mark for mark, _ in encodings.BYTE_ORDER_MARKS if data.startswith(mark)), b"")
+    encoding, notes = encodings.evident(data) or "", []
+    # One --encoding serves all files, so one that is plainly Unicode keeps its own.
+    if (
+        options.encoding
+        and not lead
+        and (encoding != "utf-8" or data.isascii() or _is_multibyte(options.encoding))
+    ):
+        encoding = options.encoding
+    data = data[len(lead) :]
     if not encoding:
-        encoding = _legacy_encoding(data)
+        encoding = options.code_page or encodings.guess([data])
         notes.append(
             f"{name} is not UTF-8, and was read as {encoding}. "
             "If names look wrong, give --encoding."
@@ -186,28 +199,9 @@ def _decode(name: str, data: bytes, asked: str | None) -> tuple[str, str, bytes,
     return text, encoding, lead, tuple(notes)
 
 
-def _evident_encoding(data: bytes) -> str | None:
-    head = data[:2000]
-    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
-        if 4 * zeros.count(0) > len(head) > 1.5 * head.count(0):
-            return encoding
-    declared = re.match(rb"""\s*<\?xml[^>]*?encoding *= *["']([\w.-]+)""", head)
-    if declared and not declared[1].lower().startswith(b"utf"):
-        return declared[1].decode()
-    return "utf-8" if data.isascii() or _decodes(data, "utf-8") else None
-
-
-def _legacy_encoding(data: bytes) -> str:
-    """A guess. It can only misspell names: numbers are the same in all these code pages."""
-    runs = re.findall(rb"[\x80-\xff]+", data[:200_000])
-    in_pairs = all(len(run) % 2 == 0 for run in runs) and sum(map(len, runs)) >= 6
-    candidates = ["gb2312", "cp1252"] if in_pairs else ["cp1252"]
-    return next((encoding for encoding in candidates if _decodes(data, encoding)), "latin-1")
-
-
-def _decodes(data: bytes, encoding: str) -> bool:
+def _is_multibyte(encoding: str) -> bool:
+    """Chinese or Japanese text can pass for UTF-8 by chance. An unknown name is refused later."""
     try:
-        data.decode(encoding)
-    except UnicodeError:
-        return False
-    return True
+        return bool("\u4e2d".encode(encoding, "ignore"))
+    except LookupError:
+        return True

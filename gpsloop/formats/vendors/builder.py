@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 
@@ -14,9 +13,9 @@ from gpsloop.formats.text.cells import plain_number
 from gpsloop.formats.text.source import Source
 from gpsloop.model.arrays import Floats
 from gpsloop.model.errors import Problems
-from gpsloop.model.geodesy import is_on_earth
-from gpsloop.model.network import CrossCovariances, Network, assemble
-from gpsloop.model.text import listing, quoted
+from gpsloop.model.geodesy import is_on_earth, local_frame
+from gpsloop.model.network import CrossCovariances, FixedPoint, Network, assemble
+from gpsloop.model.text import line_list, listing, plain_name, quoted
 
 _UNSTATED = (np.nan,) * 6
 _SQUARE = [0, 1, 2, 1, 3, 4, 2, 4, 5]
@@ -56,9 +55,12 @@ def timestamp(*parts: str | float) -> str:
 class Builder:
     def __init__(self, source: Source) -> None:
         self.source, self.problems = source, Problems(source.name)
-        self.skipped: Counter[str] = Counter()
+        self.file = source.name  # that is being read, where one file includes another
+        self.skipped: dict[tuple[str, str], list[int]] = {}  # lines, by file and kind
+        self.fixed: dict[str, FixedPoint] = {}
+        self.aliases: dict[str, str] = {}
         self.notes: list[str] = []
-        self._positions: dict[str, Floats] = {}
+        self.positions: dict[str, Floats] = {}
         self._arcs: list[tuple[int, str, str, str, bool, bool]] = []
         self._numbers: list[tuple[float, ...]] = []
         self._cross: dict[tuple[int, int], Floats] = {}
@@ -70,7 +72,7 @@ class Builder:
         try:
             yield
         except BadRecord as problem:
-            self.problems.add(line, str(problem))
+            self.problems.add(line, str(problem), self.file)
 
     def __len__(self) -> int:
         return len(self._arcs)
@@ -91,6 +93,7 @@ class Builder:
         setups: tuple[str, str] = ("", ""),
         receivers: tuple[str, str] = ("", ""),
         section: float = np.nan,
+        observed: Mapping[str, str] | None = None,
         **columns: str,
     ) -> int:
         """`covariance` is XX XY XZ YY YZ ZZ, and `factors` scale east, north and up variances.
@@ -99,8 +102,8 @@ class Builder:
         """
         self._arcs.append((line, start.strip(), end.strip(), session, enabled, fitted))
         self._numbers.append((*vector, *covariance, *factors, section))
-        self._labels.append((method, *setups, *receivers))
-        self._columns.append(columns)
+        self._labels.append((method, *setups, *receivers, self.file))
+        self._columns.append({**columns, **observed} if observed else columns)
         return len(self) - 1
 
     def correlate(self, first: int, second: int, block: ArrayLike) -> None:
@@ -110,22 +113,30 @@ class Builder:
 
     def locate(self, name: str, position: Sequence[float] | Floats) -> None:
         if is_on_earth(point := np.array(position)):
-            self._positions[name.strip()] = point
+            self.positions[plain_name(name.strip())] = point
+
+    def skip(self, line: int, kind: str) -> None:
+        """Whatever may be a measurement and is not used gets named by its line."""
+        self.skipped.setdefault((self.file, kind), []).append(line)
 
     def note(self, text: str) -> None:
-        if (note := f"{self.source.name}: {text}") not in self.notes:
+        if (note := f"{self.file}: {text}") not in self.notes:
             self.notes.append(note)
 
     def network(self, width: int = 3) -> Network:
         """With `width` 1, only the first component and its variance are used."""
-        if self.skipped:
-            kinds = [f"{kind} ({times:,})" for kind, times in self.skipped.items()]
-            self.note(f"skipped {listing(kinds, most=12)}.")
+        for file in dict.fromkeys(file for file, _ in self.skipped):
+            kinds = [
+                f"{kind} ({len(lines):,}: {line_list(lines, most=4)})"
+                for (name, kind), lines in self.skipped.items()
+                if name == file
+            ]
+            self.notes.append(f"{file}: skipped {listing(kinds, most=12)}.")
         lines, starts, ends, sessions, enabled, fitted = (
             zip(*self._arcs, strict=True) if self._arcs else [()] * 6
         )
         table = np.array(self._numbers, float).reshape(-1, 13)
-        labels = np.array(self._labels, object).reshape(-1, 5)
+        labels = np.array(self._labels, object).reshape(-1, 6)
         pairs = np.array(list(self._cross), np.intp).reshape(-1, 2)
         names = dict.fromkeys(name for row in self._columns for name, text in row.items() if text)
         return assemble(
@@ -142,11 +153,20 @@ class Builder:
             sections=table[:, 12].copy(),
             methods=labels[:, 0],
             setups=labels[:, 1:3],
-            receivers=labels[:, 3:],
+            receivers=labels[:, 3:5],
+            files=labels[:, 5],
+            fixed=self.fixed,
+            aliases=self.aliases,
             cross=CrossCovariances(
                 pairs, np.reshape(list(self._cross.values()), (-1, width, width))
             ),
             columns={n: np.array([row.get(n, "") for row in self._columns], object) for n in names},
-            positions=self._positions,
+            positions=self.positions,
             notes=tuple(self.notes),
         )
+
+
+def plumb(position: Floats) -> Floats:
+    """The unit vector up at an Earth-centred position."""
+    up: Floats = local_frame(position)[2]
+    return up

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from gpsloop.formats.sourced import SourcedNetwork
-from gpsloop.formats.text.cells import number_like
-from gpsloop.formats.text.source import MARK, LineEditor, Source, mark
+from gpsloop.formats.text.cells import number_like, plain_number
+from gpsloop.formats.text.marks import MARK, mark, observed_columns
+from gpsloop.formats.text.source import LineEditor, Source
 from gpsloop.formats.vendors import dynadjust
 from gpsloop.formats.vendors.builder import BadRecord, Builder, number
 from gpsloop.model.errors import InputError
-from gpsloop.model.network import Network
+from gpsloop.model.network import XYZ, Network
 
 
 def _fields(*edges: int) -> list[slice]:
@@ -54,6 +54,28 @@ _VERSIONS = {
 }
 
 
+def _station_fields(name: int, width: int) -> list[slice]:
+    """Name, constraints, type, three coordinates and zone."""
+    first = name + 8
+    return [
+        *_fields(
+            1,
+            name + 1,
+            name + 5,
+            first,
+            *(first + k * width for k in (1, 2, 3)),
+            first + 3 * width + 3,
+        )
+    ]
+
+
+_STATION_VERSIONS = {
+    "3.01": _station_fields(20, 20),
+    "3.00": _station_fields(20, 14),
+    "1.00": _station_fields(10, 14),
+}
+
+
 @dataclass
 class _Record:
     line: int
@@ -77,41 +99,71 @@ def _columns(source: Source, lines: list[str]) -> _Columns:
     return _VERSIONS[version]
 
 
-def _records(lines: list[str], columns: _Columns) -> Iterator[_Record]:
-    record, lead = None, None
+def _records(lines: list[str], columns: _Columns) -> list[_Record]:
+    records: list[_Record] = []
+    lead, awaited = None, 0
     for at, line in enumerate(lines, 1):
         if not line.strip() or line[0] in "*!":
             continue
-        if line[0] == " " and record:
-            record.body.append((at, line))
+        if line[0] == " " and records:
+            records[-1].body.append((at, line))
             continue
-        if record:
-            yield record
-        record = _Record(at, line)
-        is_member = line[0] in "Xx" and lead and not line[columns.names[2]].strip()
-        record.lead = lead if is_member else record
-        lead = record.lead if line[0] in "Xx" else None
-    if record:
-        yield record
+        records.append(record := _Record(at, line))
+        # The first line of a cluster gives its size. Later ones may repeat it, to no effect.
+        size = line[columns.names[2]].strip()
+        if line[0] in "Xx" and lead and (awaited > 0 or not size):
+            record.lead, awaited = lead, awaited - 1
+        else:
+            lead, awaited = (
+                record if line[0] in "Xx" else None,
+                int(size) - 1 if size.isdecimal() else 0,
+            )
+    return records
+
+
+def _marks(lines: list[str]) -> dict[str, str]:
+    """Each correction's comment, by the values that its vector now has."""
+    return {line.partition("; now ")[2]: line for line in lines if line.startswith(f"* {MARK}")}
+
+
+def _read_stations(builder: Builder, lines: list[str], version: str) -> None:
+    name, constraints, kind, *values, zone = _STATION_VERSIONS.get(
+        version, _STATION_VERSIONS["3.01"]
+    )
+    for at, line in enumerate(lines, 1):
+        if line.strip() and line[0] not in "*!":
+            texts = [line[field] for field in values]
+            if None in map(plain_number, texts):  # not in its columns, as some programs write it
+                texts = line[values[0].start : values[2].stop].replace("-", " -").split()[:3]
+            dynadjust.locate(
+                builder,
+                at,
+                line[name],
+                line[constraints].strip(),
+                line[kind].strip(),
+                texts,
+                line[zone],
+            )
 
 
 def read(source: Source) -> Network:
     lines, builder = source.lines(), Builder(source)
-    if "STN" in lines[0][6:20] and lines[0].startswith("!#=DNA"):
-        for line in lines[1:]:
-            if not line.startswith("*"):
-                dynadjust.locate(
-                    builder, line[:20], line[24:27], line[27:87].replace("-", " -").split()
-                )
+    header = lines[0] if lines[0].startswith("!#=DNA") else ""
+    if "STN" in header[6:20] or (not header and source.name.lower().endswith(".stn")):
+        _read_stations(builder, lines, header[6:12].strip() or "1.00")
         return builder.network()
     columns = _columns(source, lines)
-    fitted = {line.partition("now ")[2] for line in lines if line.startswith(f"* {MARK} fitted")}
+    marks = _marks(lines)
+    for at, line in enumerate(lines, 1):
+        if re.match(r"\*\s?[GX][ *]\S", line):
+            builder.skip(at, "vectors commented out")
     members: dict[int, list[_Record]] = {}
     for record in _records(lines, columns):
         if record.head[0] in "GXgx":
             members.setdefault((record.lead or record).line, []).append(record)
         else:
-            builder.skipped[dynadjust.kind_of(record.head[0].upper())] += 1
+            builder.skip(record.line, dynadjust.kind_of(record.head[0].upper()))
+    defaults = header[29:43].strip(), header[43:57].strip()
     for cluster in members.values():
         total = cluster[0].head[columns.names[2]].strip()
         if cluster[0].head[0] in "Xx" and total != str(len(cluster)):
@@ -120,12 +172,20 @@ def read(source: Source) -> Network:
             continue
         for order, record in enumerate(cluster, 1):
             with builder.record(record.line):
-                _add_vector(builder, record, columns, fitted, len(cluster) - order)
+                _add_vector(builder, record, columns, marks, defaults, len(cluster) - order)
     return builder.network()
 
 
+cautions = dynadjust.cautions
+
+
 def _add_vector(
-    builder: Builder, record: _Record, columns: _Columns, fitted: set[str], later: int
+    builder: Builder,
+    record: _Record,
+    columns: _Columns,
+    marks: dict[str, str],
+    defaults: tuple[str, str],
+    later: int,
 ) -> None:
     lead, is_cluster = record.lead or record, record.head[0] in "Xx"
     if len(record.body) < 3 or (len(record.body) > 3 and not is_cluster):
@@ -147,6 +207,13 @@ def _add_vector(
         for j in range(i, 3)
     ]
     start, end = (record.head[at].strip() for at in columns.names[:2])
+    if record.head[1:2] == "*" != lead.head[1:2]:
+        builder.note(
+            f"the * on line {record.line} has no effect: only a cluster's first line can disable it."
+        )
+    comment = (
+        marks.get(" ".join(row[columns.values[0]].strip() for row in rows), "") if marks else ""
+    )
     index = builder.add(
         record.line,
         start,
@@ -154,11 +221,12 @@ def _add_vector(
         vector,
         terms,
         session=f"{Path(builder.source.name).name}:{lead.line}" if is_cluster else "",
-        enabled="*" not in (record.head[1:2], lead.head[1:2]),
-        fitted=bool(fitted) and " ".join(row[columns.values[0]].strip() for row in rows) in fitted,
+        enabled=lead.head[1:2] != "*",
+        fitted=comment.startswith(f"* {MARK} fitted"),
         factors=factors,
-        frame=lead.head[columns.labels[0]].strip(),
-        epoch=lead.head[columns.labels[1]].strip(),
+        frame=lead.head[columns.labels[0]].strip() or defaults[0],
+        epoch=lead.head[columns.labels[1]].strip() or defaults[1],
+        observed=observed_columns(comment, XYZ),
     )
     cross = [
         whole * number(row[at], "a covariance between vectors")
@@ -177,7 +245,7 @@ def rewrite(source: Source, network: SourcedNetwork) -> str:
     lines = source.lines()
     columns, editor = _columns(source, lines), LineEditor(source.text)
     by_line = {record.line: record for record in _records(lines, columns)}
-    comments: dict[int, list[str]] = {}
+    comments, marks = dict[int, list[str]](), _marks(lines)
     for edit in network.edits:
         record = by_line[network.lines[edit.index]]
         lead = record.lead or record
@@ -197,7 +265,10 @@ def rewrite(source: Source, network: SourcedNetwork) -> str:
                 editor.put(line, at, _fitting(source, record, value, at, ">"))
             written.append(editor[line][at].strip())
         # A comment may not stand inside a cluster, so it says which vector it is about.
-        comments.setdefault(lead.line, []).append(f"* {mark(edit)}; now {' '.join(written)}")
+        earlier = marks.get(" ".join(text[at].strip() for _, text in record.body[:3]), "")
+        comments.setdefault(lead.line, []).append(
+            f"* {mark(edit, earlier)}; now {' '.join(written)}"
+        )
     for line, texts in comments.items():
         editor[line] = editor.newline.join([*texts, editor[line]])
     return str(editor)

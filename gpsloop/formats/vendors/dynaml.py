@@ -9,11 +9,12 @@ import numpy as np
 
 from gpsloop.formats.sourced import SourcedNetwork
 from gpsloop.formats.text.cells import number_like
-from gpsloop.formats.text.source import MARK, Source, mark
+from gpsloop.formats.text.marks import MARK, mark, observed_columns
+from gpsloop.formats.text.source import Source
 from gpsloop.formats.vendors import dynadjust, markup
 from gpsloop.formats.vendors.builder import BadRecord, Builder
 from gpsloop.formats.vendors.markup import Element
-from gpsloop.model.network import Network
+from gpsloop.model.network import XYZ, Network
 
 _VECTOR_TYPES = ("G", "X")
 _PARTS = ("First", "Second", "GPSBaseline")
@@ -28,31 +29,49 @@ def _vectors(measurement: Element) -> list[tuple[Element, ...]]:
     return list(zip(*parts, strict=True))
 
 
+def _marks(source: Source) -> dict[int, str]:
+    """The comments that stand just before an element, by where that begins."""
+    found = re.finditer(
+        rf"(?:<!-- {MARK} [^>]*-->)+".encode(), source.text.encode() if MARK in source.text else b""
+    )
+    return {match.end(): match[0].decode() for match in found}
+
+
+cautions = dynadjust.cautions
+
+
 def read(source: Source) -> Network:
     builder = Builder(source)
-    pattern = rf"<!-- {MARK} fitted;[^>]*-->".encode()
-    fitted = (
-        {m.end() for m in re.finditer(pattern, source.text.encode())}
-        if MARK in source.text
-        else set()
-    )
+    marks = _marks(source)
     for record in markup.records(source, {"DnaMeasurement", "DnaStation"}):
         kind = record.get("Type").upper()
         if record.tag == "DnaStation":
             place = [record.get(tag) for tag in ("XAxis", "YAxis", "Height")]
-            dynadjust.locate(builder, record.get("Name"), kind, place)
+            dynadjust.locate(
+                builder,
+                record.line,
+                record.get("Name"),
+                record.get("Constraints"),
+                record.get("Type"),
+                place,
+                record.get("HemisphereZone"),
+            )
         elif kind in _VECTOR_TYPES:
             with builder.record(record.line):
-                _add_vectors(builder, record, fitted)
+                _add_vectors(builder, record, marks)
         else:
-            builder.skipped[dynadjust.kind_of(kind)] += 1
+            builder.skip(record.line, dynadjust.kind_of(kind))
     return builder.network()
 
 
-def _add_vectors(builder: Builder, record: Element, fitted: set[int]) -> None:
+def _add_vectors(builder: Builder, record: Element, marks: dict[int, str]) -> None:
     own = {child.tag: child.text.strip() for child in record.children}
     whole, factors = dynadjust.scales([own.get(f"{letter}scale", "") for letter in "VPLH"])
     is_cluster = own.get("Type", "").upper() == "X"
+    if (ignore := "".join(flag.text for flag in record.all("Ignore"))).isspace():
+        builder.note(
+            "an Ignore element with only a blank in it disables its measurement, as in DynAdjust."
+        )
     vectors = _vectors(record)
     for order, (first, second, baseline) in enumerate(vectors, 1):
         with builder.record(first.line):
@@ -64,11 +83,12 @@ def _add_vectors(builder: Builder, record: Element, fitted: set[int]) -> None:
                 baseline.numbers("X Y Z"),
                 [whole * term for term in terms],
                 session=f"{Path(builder.source.name).name}:{record.line}" if is_cluster else "",
-                enabled=not own.get("Ignore"),
-                fitted=baseline.start in fitted,
+                enabled=not ignore,
+                fitted=f"{MARK} fitted" in marks.get(baseline.start, ""),
                 factors=factors,
                 frame=own.get("ReferenceFrame", ""),
                 epoch=own.get("Epoch", ""),
+                observed=observed_columns(marks.get(baseline.start, ""), XYZ),
             )
             blocks, later = baseline.all("GPSCovariance"), len(vectors) - order
             if len(blocks) not in (0, later):

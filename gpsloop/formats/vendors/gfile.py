@@ -20,6 +20,7 @@ from gpsloop.formats.vendors.builder import (
 from gpsloop.model.errors import InputError
 from gpsloop.model.geodesy import earth_centred
 from gpsloop.model.network import Network
+from gpsloop.model.text import listing
 
 _COMPONENT_WIDTH = {"C": 11, "F": 13}
 _TERM_LAYOUT = {"D": (9, 7), "E": (12, 8)}  # width and implied decimals
@@ -65,6 +66,7 @@ def read(source: Source) -> Network:
         kind = line[:1]
         if position := _POSITION.match(line):
             _locate(builder, position)
+            builder.aliases[line[14:44].strip()] = _serial(position[1])
         elif kind == "B":
             sessions.append(_Session(at, line))
         elif kind in _COMPONENT_WIDTH:
@@ -72,6 +74,8 @@ def read(source: Source) -> Network:
         elif kind in _TERM_LAYOUT:
             with builder.record(at):
                 _read_terms(sessions[-1], line)
+        elif re.match(r"[ a-z]?[CFcf]?[ \d]{8}[ \d.+-]{47}", line):
+            builder.skip(at, "lines like vectors, without a C or an F in the first column")
     for session in sessions:
         stated = session.head[25:27].strip()
         if stated.isdecimal() and int(stated) != len(session.vectors) % 100:
@@ -192,3 +196,18 @@ def rewrite(source: Source, network: SourcedNetwork) -> str:
             if new != old:
                 editor.put(at, place, text)
     return str(editor)
+
+
+def cautions(network: SourcedNetwork) -> list[str]:
+    """What would trouble ADJUST, or the next check, in a corrected file."""
+    notes = []
+    if removed := [edit.index + 1 for edit in network.edits if not edit.new.enabled]:
+        notes.append(
+            f"NGS ADJUST keeps a rejected vector (arc {listing(removed)}) with sigmas of 100 m, so a "
+            "blunder of kilometres still pulls on those correlated with it. Correct it, or have it reprocessed."
+        )
+    if any(edit.kind == "fitted" for edit in network.edits):
+        notes.append(
+            "A G-file has no comments, so a later check will take the fitted vectors as measured."
+        )
+    return notes

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 
+from gpsloop.formats.text.cells import plain_number
 from gpsloop.formats.text.source import Source
 from gpsloop.formats.vendors.builder import BadRecord, Builder, numbers, timestamp
 from gpsloop.model.errors import InputError
@@ -32,6 +33,8 @@ def read(source: Source) -> Network:
                 if base is None:
                     raise BadRecord("this vector has no @+ line before it. Add its from station.")
                 vectors.append((at, base, {tag: rest}))
+            elif line and not line.startswith("@"):
+                builder.skip(at, "lines without a tag")
             elif vectors:
                 vectors[-1][2].setdefault(tag, rest)
     for at, start, records in vectors:
@@ -41,7 +44,16 @@ def read(source: Source) -> Network:
                 unit, *cofactors = numbers(_words(records["@="]), "m0 XX XY XZ YY YZ ZZ")
                 terms = [unit * unit * cofactor for cofactor in cofactors]
             end, vector = _named(records["@-"], "dX dY dZ")
-            builder.add(at, start, end, vector, terms, start_time=_time(records.get("@*", "")))
+            builder.add(
+                at,
+                start,
+                end,
+                vector,
+                terms,
+                start_time=_time(records.get("@*", "")),
+                from_height="".join(records.get("@:", "").split()[:1]),
+                to_height="".join(records.get("@;", "").split()[:1]),
+            )
             if records.keys() & {"@:", "@;"}:
                 builder.note(
                     "the vectors were taken as mark to mark; antenna heights were not used."
@@ -57,8 +69,11 @@ def _words(text: str) -> list[str]:
 def _named(text: str, names: str) -> tuple[str, list[float]]:
     """The name has 16 columns and may hold blanks, but some writers only separate by blanks."""
     name, words = text[:16], _words(text[16:])
-    is_cut = bool(re.search(r"\s-?\d+\.|\s\S+$", name) and text[15:17].strip() == text[15:17])
-    if len(words) >= 3 and not is_cut and not re.search(r"\s-?\d+\.\d{3}", name):
+    three = [plain_number(word) is not None for word in [*words, "", "", "", ""][:4]] == [
+        True
+    ] * 3 + [False]
+    is_whole = " " in text[15:17] or text[16:17] == "-"
+    if is_whole and (three or (len(words) >= 3 and not re.search(r"\s-?\d+\.\d{3}", name))):
         return name.strip(), numbers(words, names)
     name, *words = text.split() or [""]
     return name, numbers(words, names)

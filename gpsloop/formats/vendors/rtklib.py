@@ -1,4 +1,4 @@
-"""RTKLIB solution files (.pos): one baseline a file, from the base to the last solution."""
+"""RTKLIB solution files (.pos): one baseline a run, from the base to its best solution."""
 
 from __future__ import annotations
 
@@ -25,15 +25,34 @@ _OBSERVATION_FILE = re.compile(r"\.(\d\d[od]|obs|o|rnx|crx|ubx)(\.gz|\.z)?$", re
 _NAVIGATION_FILE = re.compile(r"_[A-Z]N\.", re.IGNORECASE)
 
 
-def read(source: Source) -> Network:
-    builder, header = Builder(source), list[tuple[str, str]]()
-    solutions = []
+def read_each(source: Source) -> list[Network]:
+    """One network for each header, as where files were joined."""
+    runs: list[tuple[list[tuple[str, str]], list[tuple[int, str]]]] = [([], [])]
     for at, line in enumerate(map(str.strip, source.lines()), 1):
         if line.startswith("%"):
+            if runs[-1][1] and re.match(r"% *(?:program|inp file|ref pos)", line):
+                runs.append(([], []))
             key, _, value = line[1:].partition(":")
-            header.append((key.strip(), value.strip()))
+            runs[-1][0].append((key.strip(), value.strip()))
         elif line:
-            solutions.append((at, line))
+            runs[-1][1].append((at, line))
+    return [_baseline(source, *run) for run in runs]
+
+
+def _best_epoch(solutions: list[tuple[int, str]], column: int) -> tuple[int, str]:
+    """The last of the best quality, as RTKLIB's own static solution is."""
+
+    def quality(solution: tuple[int, str]) -> int:
+        word = "".join(re.split(r"[\s,;|]+", solution[1])[column : column + 1])
+        return int(word) if word in set("123456") else 7
+
+    return min(reversed(solutions), key=quality)
+
+
+def _baseline(
+    source: Source, header: list[tuple[str, str]], solutions: list[tuple[int, str]]
+) -> Network:
+    builder = Builder(source)
     keys = dict(header)
     if "ref pos" not in keys or not solutions:
         missing = "solution" if "ref pos" in keys else "'% ref pos' line"
@@ -41,14 +60,15 @@ def read(source: Source) -> Network:
             f"{source.name}: there is no {missing}, so no baseline. Process it in a relative "
             "mode, with the header switched on."
         )
-    at, line = solutions[-1]
+    legend = " ".join(keys).lower()
+    at, line = _best_epoch(solutions, 9 if "d'" in legend else 5)
     with builder.record(at):
         base = _position(re.findall(r"[-+]?\d[\d.]*", keys["ref pos"]))
         words = re.split(r"[\s,;|]+", line)
-        vector, covariance, quality = _solution(words[2:], base, " ".join(keys).lower())
+        vector, covariance, quality = _solution(words[2:], base, legend)
         if quality != 1:
             kind = _QUALITIES.get(quality, "not a fixed")
-            builder.note(f"the last solution is {kind} (Q={quality}), and can be decimetres out.")
+            builder.note(f"the best solution is {kind} (Q={quality}), and can be decimetres out.")
         rover_name, base_name = _names(
             source, [value for key, value in header if key == "inp file"]
         )

@@ -31,18 +31,25 @@ def read(source: Source) -> Network:
         elif key == "vector":
             with builder.record(at):
                 _add_vector(builder, at, fields, _unit(builder, general))
+        elif value and section == "gps":
+            builder.skip(at, "GPS records that are no vectors")
         elif value and section in _OBSERVATIONS:
-            builder.skipped[f"{section} records"] += 1
+            builder.skip(at, f"{section} records")
+            if section == "level run":
+                builder.note(
+                    "level runs are not read, since their layout is not known. Export them as CSV."
+                )
     if general["gpsvectors"].lower() != "marktomark":
         builder.note("the vectors are not mark to mark, and antenna heights were not applied.")
     return builder.network()
 
 
 def _unit(builder: Builder, general: dict[str, str]) -> float:
-    stated = general.get("distanceunits", "m")
+    stated = general.get("coordinateunits") or general.get("distanceunits", "m")
+    builder.source.applied.add("units")
     unit = metres_in(builder.source.options.units or stated)
     if unit is None:
-        raise BadRecord(f"DistanceUnits={stated} is not known. Give --units.")
+        raise BadRecord(f"CoordinateUnits={stated} is not known. Give --units.")
     if unit != 1 and not builder.source.options.units:
         builder.note(f"vectors were taken to be in {stated}; --units overrides.")
     return unit
@@ -69,8 +76,11 @@ def _add_vector(builder: Builder, at: int, fields: list[str], unit: float) -> No
         fields[2],
         fields[3],
         [unit * value for value in numbers(fields[4:7], "dX dY dZ")],
-        [unit**2 * term for term in terms],
+        terms,
         enabled=not is_disabled,
         start_time=times[0],
         end_time=times[1],
+        method=fields[15],
+        from_height=fields[13],
+        to_height=fields[14],
     )

@@ -1,4 +1,4 @@
-"""Only an independent measurement is evidence. A copy, or an arc that was fitted, checks nothing."""
+"""Only an independent measurement is evidence. A copy or a fitted arc checks nothing."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def originals(network: Network) -> Ints:
 
 def independent(network: Network, original: Ints) -> Mask:
     """The enabled arcs that count. A fitted arc does only where nothing else joins its ends."""
-    counts = network.enabled & (original == np.arange(len(network)))
+    counts: Mask = network.enabled & (original == np.arange(len(network)))
     if network.fitted.any():
         ends, measured = network.ends[counts], ~network.fitted[counts]
         counts[counts] = reconnect(len(network.stations), ends, measured, np.zeros(len(ends)))

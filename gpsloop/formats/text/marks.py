@@ -1,0 +1,35 @@
+"""The comment that marks a corrected record, and keeps what was observed."""
+
+from __future__ import annotations
+
+import re
+
+from gpsloop.formats.text.cells import plain_number
+from gpsloop.model.edits import Edit
+
+MARK = "gpsloop:"
+REMOVED = f"# {MARK} removed: "  # before a record that was commented out
+_OBSERVED = re.compile(rf"{MARK} \w+; observed ([^;#]*?)\s*(?:[;#]|-->|$)")
+
+
+def mark(edit: Edit, earlier: str = "") -> str:
+    """If the record has an `earlier` mark, what that says was observed stands."""
+    old, first = edit.old, _OBSERVED.search(earlier)
+    observed = first[1] if first else f"{old.start} {old.end} {' '.join(map(repr, old.vector))}"
+    return f"{MARK} {edit.kind}; observed {observed}"
+
+
+def observed_columns(text: str, axes: tuple[str, ...]) -> dict[str, str]:
+    """What the first mark in a text says was observed, under the headings that a table would have.
+
+    >>> observed_columns("A B 1.0 # gpsloop: fitted; observed A B 2.5", ("x",))
+    {'observed_dx': '2.5', 'observed_from': 'A', 'observed_to': 'B'}
+    """
+    words = found[1].split() if MARK in text and (found := _OBSERVED.search(text)) else []
+    names, values = words[: -len(axes)], words[-len(axes) :]
+    if len(names) < 2 or None in map(plain_number, values):
+        return {}
+    columns = {f"observed_d{axis}": value for axis, value in zip(axes, values, strict=True)}
+    if len(names) > 2:  # there is no telling where the blank between them was
+        return columns | {"observed_baseline": " ".join(names)}
+    return columns | {"observed_from": names[0], "observed_to": names[1]}
