@@ -10,16 +10,29 @@ from gpsloop.model.errors import InputError
 from gpsloop.model.version import VERSION
 
 if TYPE_CHECKING:
+    from gpsloop.api.adjust import adjust
     from gpsloop.api.check import check
     from gpsloop.api.correct import correct
     from gpsloop.api.loops import loops
+    from gpsloop.api.plan import plan
     from gpsloop.api.walks import walks
     from gpsloop.formats.reading import read
     from gpsloop.formats.writing import write
     from gpsloop.model.network import Network
 
 __version__ = VERSION
-__all__ = ["InputError", "Network", "check", "correct", "loops", "read", "walks", "write"]
+__all__ = [
+    "InputError",
+    "Network",
+    "adjust",
+    "check",
+    "correct",
+    "loops",
+    "plan",
+    "read",
+    "walks",
+    "write",
+]
 
 # Loaded on first use, so that `gpsloop --help` does not wait for NumPy and SciPy.
 _HOMES = {"Network": "model.network", "read": "formats.reading", "write": "formats.writing"}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -40,7 +41,9 @@ class Design:
         vectors: Floats,
         clusters: Clusters,
         patterns: Sequence[Pattern] = (),
+        pairs: Ints | None = None,
     ) -> None:
+        """`pairs` are further nodes between which the covariance will be wanted."""
         self.size, self.ends, self.clusters = size, ends, clusters
         self.width, self.nodes = vectors.shape[1], size + len(patterns)
         self.vectors = np.pad(vectors, ((0, len(patterns)), (0, 0)))
@@ -56,10 +59,10 @@ class Design:
             [np.arange(self.rows).repeat(2).reshape(-1, 2), clusters.links]
         )
         self.cells = clusters.cells(self.rows)
-        self._plan_normal_equations()
+        self._plan_normal_equations(np.empty((0, 2), np.intp) if pairs is None else pairs)
         self._last_graph: tuple[Mask, Forest] | None = None
 
-    def _plan_normal_equations(self) -> None:
+    def _plan_normal_equations(self, wanted: Ints) -> None:
         """`_gather` says which blocks of the normal matrix each block of the weights adds to."""
         matrix = self.matrix
         starts, counts = matrix.indptr[self.links], np.diff(matrix.indptr)[self.links]
@@ -71,8 +74,9 @@ class Design:
         link, left, right = link[is_upper], left[is_upper], right[is_upper]
         block, other = (matrix.indices[side].astype(np.intp) for side in (left, right))
         apart = np.flatnonzero(block != other)
-        keys, pair = np.unique(block[apart] * self.nodes + other[apart], return_inverse=True)
-        block[apart] = self.nodes + pair
+        keys = np.concatenate([block[apart] * self.nodes + other[apart], self._keys(wanted)])
+        keys, pair = np.unique(keys, return_inverse=True)
+        block[apart], self._pair_keys = self.nodes + pair[: len(apart)], keys
         bounds = np.append(0, np.cumsum(np.bincount(link, minlength=len(terms))))
         values = matrix.data[left] * matrix.data[right]
         self._gather = csr_array((values, block, bounds), (len(terms), self.nodes + len(keys)))
@@ -85,6 +89,21 @@ class Design:
                 f"The network is too tangled to adjust: more than {WIDEST_FRONT:,} stations would "
                 "share one dense matrix. Check it region by region, and the long baselines apart."
             ) from None
+
+    def _keys(self, pairs: Ints) -> Ints:
+        keys: Ints = pairs.min(axis=1) * self.nodes + pairs.max(axis=1)
+        return keys
+
+    def between(self, inverse: Floats, pairs: Ints) -> Floats:
+        """The covariance of the vector between each pair, of those that the design was told of."""
+        across = inverse[self.nodes + np.searchsorted(self._pair_keys, self._keys(pairs))]
+        covariances: Floats = inverse[pairs[:, 0]] + inverse[pairs[:, 1]] - across - across.mT
+        return covariances
+
+    def with_vectors(self, vectors: Floats) -> Design:
+        other = copy.copy(self)
+        other.vectors = np.pad(vectors, ((0, self.rows - len(vectors)), (0, 0)))
+        return other
 
     def normal_blocks(self, weights: Floats) -> Floats:
         """A' W A, listed as the factor takes it."""

@@ -35,7 +35,14 @@ class Observations:
     the order of the rows in the file or on the names of the stations.
     """
 
-    def __init__(self, network: Network, settings: Settings, control: Control | None) -> None:
+    def __init__(
+        self,
+        network: Network,
+        settings: Settings,
+        control: Control | None,
+        *,
+        for_coordinates: bool = False,
+    ) -> None:
         self.network, self.settings, self.control = network, settings, control
         self.orientation = Orientation(network, settings.origin, control)
         self.width, stations = len(network.axes), len(network.stations)
@@ -81,11 +88,14 @@ class Observations:
         vectors = np.concatenate(
             [network.vectors[self.arcs], added, network.vectors[self.withheld]]
         )
-        self.whole = System(len(self.station_of), ends, vectors, self._noise(every, marked))
+        pairs = self.node_of[network.ends[every]] if for_coordinates else None
+        self.whole = System(len(self.station_of), ends, vectors, self._noise(every, marked), pairs)
         self.system = self.whole
         if len(self.withheld):
             noise = self.whole.noise.take(np.arange(self.rows))
-            self.system = System(self.whole.size, ends[: self.rows], vectors[: self.rows], noise)
+            self.system = System(
+                self.whole.size, ends[: self.rows], vectors[: self.rows], noise, pairs
+            )
         self.ends, self.vectors = self.system.ends, self.system.vectors
         self.row_of: Ints = np.full(len(network), -1)  # of each enabled arc, in the whole system
         self.row_of[every] = np.r_[:at, self.rows : len(ends)]

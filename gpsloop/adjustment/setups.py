@@ -49,6 +49,7 @@ def _labels(network: Network) -> tuple[Ints, Mask]:
         is_shot &= (sessions > 0) & (len(times) > 0 and network.sessions == times)
         if len(loose := np.flatnonzero(((sessions == 0) | is_shot) & ~named.any(axis=1))):
             found = sessions_from_order(network.ends[loose], bases_only=bool(is_shot.any()))
+            found *= len(loose) == len(network) or found.max() > 1
             is_inferred[loose] = found > 0
             sessions[is_inferred] = sessions.max() + found[found > 0]
     return np.where(named > 0, named + sessions.max(), sessions[:, None]), is_inferred

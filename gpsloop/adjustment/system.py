@@ -26,6 +26,7 @@ class System:
     ends: Ints
     vectors: Floats
     noise: NoiseModel
+    pairs: Ints | None = None  # further nodes between which the covariance will be wanted
 
     def __len__(self) -> int:
         return len(self.ends)
@@ -35,7 +36,7 @@ class System:
         return self.design_with(())
 
     def design_with(self, patterns: Sequence[Pattern]) -> Design:
-        return Design(self.size, self.ends, self.vectors, self.noise.clusters, patterns)
+        return Design(self.size, self.ends, self.vectors, self.noise.clusters, patterns, self.pairs)
 
     def fit(
         self,

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from gpsloop.api.inputs import ControlFile, facts_of, load_control, without
+from gpsloop.api.inputs import ControlFile, Job, facts_of, job_for
+from gpsloop.deliverables.places import Places, locate
 from gpsloop.detection.assessment import assess
 from gpsloop.detection.facts import Assessment, Mistake, NearMiss
 from gpsloop.model.geodesy import Origin
 from gpsloop.model.network import Network
 from gpsloop.model.selection import ArcNames
-from gpsloop.model.settings import Settings
 from gpsloop.wording import findings, verdicts
 
 
@@ -33,6 +33,18 @@ class CheckResult(Assessment):
     watch: tuple[Watched, ...]
     summary: str
     warnings: tuple[str, ...]  # the notes that bear on the verdict
+    job: Job
+
+    def places(self) -> Places:
+        """Where its stations are on the Earth."""
+        return locate(self, self.job.settings.origin, self.job.grid)
+
+    def reworded(self) -> CheckResult:
+        """With its sentences made again, in the units now in force."""
+        plain = {
+            key: value for key, value in facts_of(self).items() if key in Assessment.__annotations__
+        }
+        return worded(Assessment(**plain), self.job)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -52,6 +64,7 @@ def check(
     alpha: float = 0.01,
     origin: Origin | None = None,
     control: ControlFile | None = None,
+    crs: str | int | None = None,
     exclude: ArcNames = (),
 ) -> CheckResult:
     """Say which arcs are grossly wrong, by how much, and why.
@@ -67,6 +80,7 @@ def check(
         alpha: The chance of any false finding in the whole network.
         origin: Latitude and longitude in degrees, to tell east, north and up.
         control: A file of known coordinates.
+        crs: The grid of the control's eastings and northings, like "EPSG:7855".
         exclude: Arcs to leave out, by number or by ends, like [7, "2-6"].
 
     >>> network = Network.from_arrays("AAABBC", "BCDCDD", [10, 25, 45, 15, 35.3, 20])
@@ -74,26 +88,26 @@ def check(
     >>> finding.arcs, round(finding.offset[0], 3)
     ((5,), -0.3)
     """
-    settings = Settings.parse(
-        sigma=sigma, scale=scale, floor=floor, group=group, alpha=alpha, origin=origin
-    )
-    return worded(assess(without(network, exclude), settings, load_control(control, network)))
+    job = job_for(network, sigma, scale, floor, group, alpha, origin, control, crs, exclude)
+    return worded(assess(job.network, job.settings, job.control), job)
 
 
-def worded(facts: Assessment) -> CheckResult:
+def worded(facts: Assessment, job: Job) -> CheckResult:
     told = tuple(
         Finding(
-            **facts_of(mistake),
-            explanation=findings.explanation(facts, mistake),
-            advice=findings.advice(mistake.remedy),
+            **facts_of(
+                mistake,
+                explanation=findings.explanation(facts, mistake),
+                advice=findings.advice(mistake.remedy),
+            )
         )
         for mistake in facts.findings
     )
     watch = tuple(
-        Watched(**facts_of(miss), explanation=findings.near_miss(facts.network, miss))
+        Watched(**facts_of(miss, explanation=findings.near_miss(facts.network, miss)))
         for miss in facts.watch
     )
     summary, notes = verdicts.summary(facts), tuple(verdicts.notes(facts))
     return CheckResult(
-        **facts_of(facts, findings=told, watch=watch), summary=summary, warnings=notes
+        **facts_of(facts, findings=told, watch=watch), summary=summary, warnings=notes, job=job
     )

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpsloop.api.check import CheckResult, worded
-from gpsloop.api.inputs import ControlFile, load_control, without
+from gpsloop.api.inputs import ControlFile, job_for
 from gpsloop.deliverables.corrections import (
     Correction,
     error_functions,
@@ -29,7 +29,6 @@ from gpsloop.model.errors import InputError, as_whole
 from gpsloop.model.geodesy import Origin
 from gpsloop.model.network import Network
 from gpsloop.model.selection import ArcNames, select_arcs
-from gpsloop.model.settings import Settings
 from gpsloop.wording import corrections as wording
 
 if TYPE_CHECKING:
@@ -98,6 +97,7 @@ def correct(
     alpha: float = 0.01,
     origin: Origin | None = None,
     control: ControlFile | None = None,
+    crs: str | int | None = None,
     exclude: ArcNames = (),
 ) -> CorrectionResult:
     """Correct the named arcs, or else what `check` finds, and check the result.
@@ -121,14 +121,12 @@ def correct(
         raise InputError(f"--method takes one of {', '.join(METHODS)}, not {method!r}.")
     if remove and method != METHODS[0]:
         raise InputError("--remove fits nothing, so it cannot be used with --method.")
-    settings = Settings.parse(
-        sigma=sigma, scale=scale, floor=floor, group=group, alpha=alpha, origin=origin
-    )
-    working, marks = without(network, exclude), load_control(control, network)
+    job = job_for(network, sigma, scale, floor, group, alpha, origin, control, crs, exclude)
+    working = job.network
     excluded = np.flatnonzero(network.enabled & ~working.enabled).tolist()
     named = None if arcs is None else _named_arcs(working, arcs)
-    checked = examine(working, settings, marks)
-    before = worded(checked.facts)
+    checked = examine(working, job.settings, job.control)
+    before = worded(checked.facts, job)
 
     if named is None:
         corrections = repairs(before.findings)
@@ -155,7 +153,7 @@ def correct(
     corrected = SourcedNetwork.of(network).corrected([c.edit for c in corrections])
 
     def recheck(changed: Network) -> CheckResult:
-        return worded(assess(changed.without(excluded), settings, marks))
+        return worded(assess(changed.without(excluded), job.settings, job.control), job)
 
     return CorrectionResult(
         corrected, method, tuple(corrections), before, recheck, minimum, functions

@@ -9,10 +9,12 @@ from typing import Any
 
 import click
 
+from gpsloop.cli.adjust import adjust
 from gpsloop.cli.check import check
 from gpsloop.cli.convert import convert
 from gpsloop.cli.correct import correct
 from gpsloop.cli.loops import loops
+from gpsloop.cli.plan import plan
 from gpsloop.cli.walks import walks
 from gpsloop.model.version import VERSION
 
@@ -28,7 +30,7 @@ class _Program(click.Group):
 
 @click.group(
     cls=_Program,
-    commands=[check, correct, loops, walks, convert],
+    commands=[check, correct, plan, adjust, loops, walks, convert],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
 )
 @click.version_option(VERSION, prog_name="gpsloop", message="%(prog)s %(version)s")

@@ -16,9 +16,9 @@ if TYPE_CHECKING:
 
 @click.command()
 @options.weighting
-@options.exclude
 @options.reporting
 @options.html
+@options.layer
 @options.reading
 @runs
 def check(run: Run) -> str:
@@ -32,9 +32,9 @@ def check(run: Run) -> str:
       gpsloop check survey.csv --origin 45.95,-66.64 --html report.html
     """
     from gpsloop.api.check import check
-    from gpsloop.reports import data
+    from gpsloop.reports.data import check as data
 
-    result = check(run.read(), **run.pick(*options.WEIGHTING, "control", "exclude"))
+    result = check(run.read(), **run.pick(*options.WEIGHTING))
     run.note(result.warnings)
 
     def html(command: str) -> str:
@@ -51,6 +51,7 @@ def check(run: Run) -> str:
             page.command("Next:", command)
         return page
 
+    run.save_layer(result, result.places)
     run.save_html(html)
     run.report(page, lambda: data.check_document(result), lambda: data.check_columns(result))
     return result.verdict
@@ -59,10 +60,11 @@ def check(run: Run) -> str:
 def _next_command(run: Run, result: CheckResult) -> str | None:
     from gpsloop.formats.writing import rewritable
 
-    if result.verdict == "unchecked" or "-" in run["files"]:
+    if "-" in run["files"]:
         return None
     if not any(finding.edits for finding in result.findings):
-        return f"{run.command('loops')} --html loops.html"
+        is_open = result.verdict == "unchecked" or any(f.is_ambiguous for f in result.findings)
+        return run.command("plan") if is_open else f"{run.command('loops')} --html loops.html"
     source = rewritable(result.network)
     suffix = Path(source.name).suffix if source else ".csv"
     return f"{run.command('correct')} -o {quote('clean' + suffix)}"

@@ -43,7 +43,6 @@ from gpsloop.reports.terminal.page import Page
     help="[default: the input's own, unless the name ends in .csv or .json]",
 )
 @options.weighting
-@options.exclude
 @options.reporting
 @options.html
 @options.reading
@@ -61,14 +60,14 @@ def correct(run: Run) -> str:
     """
     from gpsloop.api.correct import correct
     from gpsloop.formats.writing import choose_format, draft, save
-    from gpsloop.reports import data
+    from gpsloop.reports.data import correct as data
 
     if run["method"] == "least-squares" and (run["r"] is not None or run["z"] != "2"):
         raise InputError("-z and -r belong to the paper's objectives. Add --method trace.")
     network, output = run.read(), run["output"]
     if output is not None:  # asked now, so that a refusal comes before the work and not after
         choose_format(network, output, run["output_format"])
-    chosen = run.pick(*options.WEIGHTING, "control", "exclude", "remove", "method", "z", "r")
+    chosen = run.pick(*options.WEIGHTING, "remove", "method", "z", "r")
     result = correct(network, arcs=run["arcs"] or None, **chosen)
     run.note(result.before.warnings)
     written = None if output is None else draft(result.network, output, run["output_format"])

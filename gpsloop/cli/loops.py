@@ -20,10 +20,19 @@ from gpsloop.reports.terminal.page import Page
 @click.option(
     "--tolerance",
     metavar="20mm+10ppm",
-    help="The misclosure allowed, the two parts added.  [default: statistical]",
+    help="The misclosure allowed, its parts added.  [default: statistical]",
+)
+@click.option(
+    "--horizontal", metavar="LIMIT", help="On the horizontal misclosure, like 20mm*sqrt(legs)."
+)
+@click.option("--vertical", metavar="LIMIT", help="On the vertical one, like 12mm*sqrt(km).")
+@click.option("--across-sessions", is_flag=True, help="Only loops that mix sessions.")
+@click.option(
+    "--standard",
+    metavar="NAME",
+    help="A published rule: gsi-gnss, gsi-level-1 to -4, or gsi-level-simple.",
 )
 @options.weighting
-@options.exclude
 @options.reporting
 @options.html
 @options.reading
@@ -39,10 +48,19 @@ def loops(run: Run) -> str:
       gpsloop loops survey.csv --tolerance 20mm+10ppm --html loops.html
     """
     from gpsloop.api.loops import loops
-    from gpsloop.reports import data
+    from gpsloop.reports.data import loops as data
     from gpsloop.reports.terminal.loops import loops_page
 
-    chosen = run.pick(*options.WEIGHTING, "control", "exclude", "legs", "through", "tolerance")
+    chosen = run.pick(
+        *options.WEIGHTING,
+        "legs",
+        "through",
+        "tolerance",
+        "horizontal",
+        "vertical",
+        "across_sessions",
+        "standard",
+    )
     report = loops(run.read(), **chosen)
     run.note(report.notes)
 

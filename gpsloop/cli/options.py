@@ -14,7 +14,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 Decorator = Callable[[Any], Any]
 
 READING = ("input_format", "encoding", "columns", "units")
-WEIGHTING = ("sigma", "scale", "floor", "group", "alpha", "origin")
+WEIGHTING = ("sigma", "scale", "floor", "group", "alpha", "origin", "control", "crs", "exclude")
 
 
 def _together(*decorators: Decorator) -> Callable[[Command], Command]:
@@ -95,8 +95,12 @@ weighting = _together(
     ),
     origin,
     click.option(
-        "--control", metavar="FILE", help="Known coordinates: name,x,y,z or name,lat,lon,height."
+        "--control",
+        metavar="FILE",
+        help="Known coordinates: a table, or a vendor's file with fixed points.",
     ),
+    click.option("--crs", metavar="EPSG:7855", help="The grid of eastings and northings."),
+    exclude,
 )
 reporting = _together(
     click.option(
@@ -110,12 +114,21 @@ reporting = _together(
         "--top", type=click.IntRange(min=0), metavar="N", help="Show N rows of each table."
     ),
     click.option("--all", "everything", is_flag=True, help="Show every row."),
+    click.option(
+        "--report-units",
+        type=click.Choice(["m", "ft", "usft"], case_sensitive=False),
+        default="m",
+        help="In the terminal and on the page; JSON and CSV stay in metres.  [default: m]",
+    ),
 )
 overwrite = _together(
     click.option("--overwrite", is_flag=True, help="Replace an existing output file.")
 )
 html = _together(
     click.option("--html", metavar="FILE", help="Also write a report with a map."), overwrite
+)
+layer = _together(
+    click.option("--map", "layer", metavar="FILE", help="Also write a .geojson or .kml layer.")
 )
 z = _together(
     click.option(

@@ -17,9 +17,12 @@ from gpsloop.cli import shell
 from gpsloop.cli.options import READING, WEIGHTING
 from gpsloop.cli.progress import Progress
 from gpsloop.model.errors import InputError
+from gpsloop.model.text import report_units
 from gpsloop.reports.terminal.page import Page, Top, printable, wrapped
 
 if TYPE_CHECKING:
+    from gpsloop.api.check import CheckResult
+    from gpsloop.deliverables.places import Places
     from gpsloop.model.network import Network
 
 EXIT_STATUS = {"pass": 0, "fail": 1, "unchecked": 3}
@@ -32,7 +35,7 @@ class Run:
         self.top = Top(options.get("top"), options.get("everything", False))
         self._noted: set[str] = set()
         self._outputs = [
-            path for name in ("output", "html") if (path := options.get(name)) is not None
+            path for name in ("output", "html", "layer") if (path := options.get(name)) is not None
         ]
 
     def __getitem__(self, name: str) -> Any:
@@ -50,7 +53,11 @@ class Run:
         if len({path if path == "-" else os.path.realpath(path) for path in self._outputs}) < len(
             self._outputs
         ):
-            raise InputError("-o and --html name the same file. Give each its own.")
+            raise InputError("Two outputs name the same file. Give each its own.")
+        if self.options.get("layer"):
+            from gpsloop.reports.layers import require_layer
+
+            require_layer(self["layer"])
         for path in self._outputs:
             inputs = [*self["files"], self.options.get("control")]
             require_writable(path, inputs, overwrite=self["overwrite"])
@@ -73,6 +80,17 @@ class Run:
             and (given("top") is not None or given("everything")),
             "--group has no effect with a fixed --scale": given("group")
             and self["scale"].lower() != "auto",
+            "--crs has no effect without --control": given("crs") and not given("control"),
+            "--report-units has no effect on JSON and CSV, which stay in metres": given(
+                "report_units", "m"
+            )
+            != "m"
+            and not (is_table or given("html")),
+            "--report-units has no effect on these figures, which are no lengths": given(
+                "report_units", "m"
+            )
+            != "m"
+            and "max_r" in self.options,
             "--origin has no effect on a network with one component": given("origin")
             and len(network.axes) == 1,
         }
@@ -112,10 +130,22 @@ class Run:
 
         if self["html"] is not None:
             command = self.command(click.get_current_context().info_name or "", self.options)
-            save(self["html"], [render(command).encode(errors="replace")])
+            with report_units(self["report_units"]):
+                save(self["html"], [render(command).encode(errors="replace")])
+
+    def save_layer(self, check: CheckResult, locate: Callable[[], Places], **columns: Any) -> None:
+        """It comes first among the outputs, since it alone may be refused after the work."""
+        if self["layer"] is not None:
+            from gpsloop.formats.writing import save
+            from gpsloop.reports.layers import features, layer
+            from gpsloop.wording.verdicts import map_notes
+
+            self.note(remarks := map_notes(places := locate()))
+            remarks.append("Lengths are in metres. No datum was transformed.")
+            save(self["layer"], layer(self["layer"], features(check, places, **columns), remarks))
 
     def command(
-        self, name: str, carried: Iterable[str] = (*READING, *WEIGHTING, "control", "exclude")
+        self, name: str, carried: Iterable[str] = (*READING, *WEIGHTING, "report_units")
     ) -> str:
         """A command on the same files, with those of the user's options that are carried over."""
         context, words = click.get_current_context(), ["gpsloop", name, *self["files"]]
@@ -142,7 +172,8 @@ def runs(function: Callable[[Run], str]) -> Callable[..., None]:
             os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         gc.disable()  # millions of small objects and no cycles: collecting them is wasted time
         try:
-            with Progress() as progress:
+            is_table = options.get("report_format") == "table"
+            with Progress() as progress, report_units(options["report_units"] if is_table else "m"):
                 status = EXIT_STATUS[function(Run(options, progress))]
         except BrokenPipeError:
             with contextlib.suppress(OSError):  # or Python complains when it flushes at exit

@@ -37,7 +37,7 @@ def walks(run: Run) -> str:
       gpsloop walks survey.csv --max-r 4 --spectrum --exclude 2-6
     """
     from gpsloop.api.walks import walks
-    from gpsloop.reports import data
+    from gpsloop.reports.data import walks as data
     from gpsloop.reports.terminal.walks import walks_page
 
     chosen = run.pick("z", "max_r", "tolerance", "norm", "spectrum", "limit", "exclude")

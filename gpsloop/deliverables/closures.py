@@ -10,20 +10,18 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from gpsloop.adjustment.estimation import UNEXPLAINED_SCATTER
 from gpsloop.adjustment.priors import spans_of
+from gpsloop.deliverables.loop_noise import statistical_tolerance
 from gpsloop.deliverables.marks import MarkGraph
-from gpsloop.deliverables.routes import all_routes, canonical, chosen_routes
+from gpsloop.deliverables.routes import across_sessions, all_routes, canonical, chosen_routes
+from gpsloop.deliverables.standards import LOOP_RULES, Limits, LoopRule, limit, standard
 from gpsloop.detection.assessment import Examination
 from gpsloop.detection.facts import Assessment, Verdict
-from gpsloop.detection.search.threshold import Threshold
-from gpsloop.graph.paths import Neighbours
+from gpsloop.graph.paths import Neighbours, Route
 from gpsloop.linalg import blocks
-from gpsloop.model.arrays import Floats, Ints, Mask, lengths, sum_by
+from gpsloop.model.arrays import Floats, Mask, lengths, sum_by
 from gpsloop.model.errors import InputError
-from gpsloop.model.units import Allowance
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +36,8 @@ class Closures:
 
     check: Assessment
     verdict: Verdict
-    allowance: Allowance | None  # the user's tolerance; without one, it is statistical
+    limits: LoopRule | None  # without any, the tolerance is statistical
+    is_across_sessions: bool
     is_chosen: bool  # by the user's own list of stations
     stations: list[tuple[str, ...]]
     arcs: list[tuple[int, ...]]
@@ -48,16 +47,20 @@ class Closures:
     vertical: Floats | None
     length: Floats
     ppm: Floats
-    tolerance: Floats
+    tolerance: Floats  # on the total; NaN where there is none, as in the next two
+    horizontal_tolerance: Floats
+    vertical_tolerance: Floats
+    usage: Floats  # the largest share of any of its limits that a loop uses
     passed: Mask
     sessions: list[str | None]  # the one session that a loop lies within, if it does
     failed_arcs: list[tuple[int, int, int]]  # number, failed loops, all loops; worst first
     failed_stations: list[tuple[str, int, int]]
     capped: dict[int, int]  # for each number of legs whose list was cut short, how many it has
+    unmixed: list[int]  # arcs whose loops all lie within their own session, if those are left out
 
     @property
     def is_statistical(self) -> bool:
-        return self.allowance is None
+        return self.limits is None
 
     @property
     def is_capped(self) -> bool:
@@ -65,7 +68,7 @@ class Closures:
 
     @property
     def worst_first(self) -> list[int]:
-        order: list[int] = np.argsort(-self.total / self.tolerance, kind="stable").tolist()
+        order: list[int] = np.argsort(-self.usage, kind="stable").tolist()
         return order
 
     def statistics(self) -> dict[str, tuple[int | None, float, float]]:
@@ -79,32 +82,45 @@ class Closures:
         return {**found, "mean": (None, *mean)}
 
 
+def loop_rule(
+    width: int,
+    *,
+    tolerance: str | None = None,
+    horizontal: str | None = None,
+    vertical: str | None = None,
+    name: str | None = None,
+) -> LoopRule | None:
+    """None stands for the statistical tolerance."""
+    given = {"--tolerance": tolerance, "--horizontal": horizontal, "--vertical": vertical}
+    limits = Limits(*(limit(text, option, ("legs", "km")) for option, text in given.items()))
+    if name is None:
+        return None if limits == Limits() else LoopRule(limits)
+    if limits != Limits():
+        raise InputError(
+            "--standard sets the limits itself. Leave out --tolerance, --horizontal and --vertical."
+        )
+    return standard(LOOP_RULES, name, width)
+
+
 def close_loops(
     checked: Examination,
+    rule: LoopRule | None,
     *,
     legs: int = 3,
     through: Sequence[str] | None = None,
-    tolerance: str | None = None,
+    is_across_sessions: bool = False,
 ) -> Closures:
     """Only measured arcs make loops: a copy or a fitted arc closes them by construction."""
-    if not 2 <= legs <= MOST_LEGS:
-        raise InputError(f"--legs takes a number from 2 to {MOST_LEGS}, not {legs}.")
-    allowance = (
-        None
-        if tolerance is None
-        else Allowance.parse(tolerance, "--tolerance", roots=("legs", "km"))
-    )
-    if allowance is not None and not allowance:
-        raise InputError("--tolerance must be above zero, like 30mm or 20mm+10ppm.")
     log.info("Listing loops")
     observations = checked.observations
     graph = MarkGraph(observations, observations.arcs)
-    neighbours = Neighbours(graph.size, graph.ends, np.ones(len(graph), bool))
-    capped: dict[int, int] = {}
-    if through is None:
-        routes = canonical(graph, all_routes(graph, neighbours, legs, capped))
-    else:
-        routes = chosen_routes(graph, neighbours, through)
+    has_sessions = any(graph.network.sessions)
+    if is_across_sessions and not has_sessions:
+        raise InputError("--across-sessions needs to know the sessions. Add a session column.")
+    is_across_sessions = has_sessions and (
+        is_across_sessions or bool(rule and rule.is_across_sessions)
+    )
+    routes, capped = _routes(graph, legs, through, is_across_sessions)
 
     loop = np.repeat(np.arange(len(routes)), [len(route[1]) for route in routes]).astype(np.intp)
     steps = np.array([leg for route in routes for leg in route[1]], np.intp)
@@ -114,88 +130,126 @@ def close_loops(
     misclosure = sum_by(loop, graph.vectors[steps] * signs[:, None], len(routes)).round(9)
     spans = np.pad(spans_of(graph.network, graph.arcs), (0, len(graph) - len(graph.arcs)))
     length, total = sum_by(loop, spans[steps], len(routes)), lengths(misclosure)
-    if allowance:
-        arcs_in = np.bincount(loop, steps < len(graph.arcs), len(routes))
-        allowed = np.maximum(sum(allowance.terms(length, arcs_in)), 1e-9)
-    else:
-        allowed = _statistical(checked, loop, graph.rows[steps], signs, misclosure)
-    passed = total <= allowed
+    local = _local(checked, routes, misclosure)
+    horizontal = None if local is None or observations.width == 1 else lengths(local[:, :2])
+    vertical = None if local is None or observations.width == 2 else local[:, -1]
 
-    horizontal = vertical = None
-    if observations.orientation.is_known:
-        first = np.array([min(route[0]) for route in routes], np.intp)
-        local = blocks.times(observations.orientation.frames(first), misclosure)
-        horizontal, vertical = lengths(local[:, :2]), local[:, 2]
+    allowed = np.full((3, len(routes)), np.nan)  # total, horizontal and vertical
+    if rule is None:
+        allowed[0] = statistical_tolerance(checked, loop, graph.rows[steps], signs, misclosure)
+    else:
+        _require_figures(rule, graph, horizontal, vertical)
+        arcs_in = np.bincount(loop, steps < len(graph.arcs), len(routes))
+        _fill(allowed, rule, length, arcs_in, arcs_in < np.bincount(loop, minlength=len(routes)))
+    tested = np.zeros_like(allowed)
+    tested[0] = total
+    if local is not None:
+        tested[1] = (
+            np.abs(local[:, :2]).max(axis=1)
+            if rule and rule.is_per_component
+            else lengths(local[:, :2])
+        )
+        tested[2] = np.abs(local[:, -1])
+    usage = np.nan_to_num(tested.round(9) / np.maximum(allowed, 1e-9)).max(axis=0)
+    passed = usage <= 1 + 1e-12
+
     stations = [graph.names(route[0]) for route in routes]
     arcs = [graph.arc_numbers(route[1]) for route in routes]
+    is_tested = np.isfinite(allowed).any()
+    looped = graph.arcs[graph.classes[: len(graph.arcs)] >= 0] + 1
     return Closures(
         check=checked.facts,
-        verdict="unchecked" if not routes else "pass" if passed.all() else "fail",
-        allowance=allowance,
+        verdict="unchecked" if not is_tested else "pass" if passed.all() else "fail",
+        limits=rule,
         is_chosen=through is not None,
+        is_across_sessions=is_across_sessions,
         stations=stations,
         arcs=arcs,
         misclosure=misclosure,
         total=total,
-        horizontal=horizontal,
-        vertical=vertical,
+        horizontal=horizontal if observations.width == 3 else None,
+        vertical=vertical if observations.width == 3 else None,
         length=length,
         ppm=np.divide(1e6 * total, length, out=np.full(len(total), np.nan), where=length > 0),
-        tolerance=allowed,
+        tolerance=allowed[0],
+        horizontal_tolerance=allowed[1],
+        vertical_tolerance=allowed[2],
+        usage=usage,
         passed=passed,
         sessions=[_one_session(graph, route[1]) for route in routes],
         failed_arcs=_tally(arcs, passed),
         failed_stations=_tally(stations, passed),
         capped=capped,
+        unmixed=sorted(set(looped.tolist()).difference(*arcs))
+        if is_across_sessions and not through
+        else [],
     )
 
 
-def _statistical(
-    checked: Examination, loop: Ints, rows: Ints, signs: Floats, misclosure: Floats
-) -> Floats:
-    """Each loop against its own covariance under the noise model, with alpha shared by all."""
-    observations, state, count = checked.observations, checked.state, len(misclosure)
-    noise, width = observations.system.noise, observations.width
-    passes = csr_array((signs, (loop, rows)), shape=(count, observations.rows))
-    # A loop that changes from one set-up of a mark to another passes along both their ties.
-    ties = np.flatnonzero(noise.is_tie)
-    entering = passes @ observations.system.design.matrix[:, observations.ends[ties, 1]]
-    passes = passes - entering @ csr_array(
-        (np.ones(len(ties)), (np.arange(len(ties)), ties)), shape=(len(ties), observations.rows)
+def _routes(
+    graph: MarkGraph, legs: int, through: Sequence[str] | None, is_across_sessions: bool
+) -> tuple[list[Route], dict[int, int]]:
+    if not 2 <= legs <= MOST_LEGS:
+        raise InputError(f"--legs takes a number from 2 to {MOST_LEGS}, not {legs}.")
+    neighbours, capped = (
+        Neighbours(graph.size, graph.ends, np.ones(len(graph), bool)),
+        dict[int, int](),
     )
-    is_trusted = not checked.facts.is_bad_throughout
-    variances = state.variances if is_trusted else noise.prior
-    blocks_of = noise.covariances(variances).reshape(-1, width * width)
-    squares, (one, other) = passes.multiply(passes), noise.clusters.links.T
-    covariances = squares @ blocks_of[: observations.rows]
-    if len(one):
-        covariances += passes[:, one].multiply(passes[:, other]) @ blocks_of[observations.rows :]
-    covariances = covariances.reshape(count, width, width)
-    threshold = Threshold(observations.settings.alpha, count, width)
-    critical = np.full(count, threshold.chi_square)
-    if noise.parts and count:
-        every = np.arange(observations.rows)
-        parts = squares @ noise.contributions(variances, every)[:, -1]
-        shares = parts / (squares @ noise.directional(variances, every)[:, -1])[:, None]
-        uncertainty = (
-            blocks.dot(shares @ state.estimate.covariance, shares) + UNEXPLAINED_SCATTER / 3
+    if through is not None:
+        routes = chosen_routes(graph, neighbours, through)
+        return [r for r in routes if not (is_across_sessions and _one_session(graph, r[1]))], capped
+    routes = all_routes(graph, neighbours, legs, capped)
+    return canonical(
+        graph, across_sessions(graph, neighbours, routes) if is_across_sessions else routes
+    ), capped
+
+
+def _local(checked: Examination, routes: list[Route], misclosure: Floats) -> Floats | None:
+    """East, north and up. One component is a height, and two are a plan."""
+    orientation = checked.observations.orientation
+    if misclosure.shape[1] < 3:
+        return misclosure
+    first = np.array([min(route[0]) for route in routes], np.intp)
+    return blocks.times(orientation.frames(first), misclosure) if orientation.is_known else None
+
+
+def _require_figures(
+    rule: LoopRule, graph: MarkGraph, horizontal: Floats | None, vertical: Floats | None
+) -> None:
+    limits, width = rule.loops, len(graph.network.axes)
+    if (limits.horizontal and horizontal is None) or (limits.vertical and vertical is None):
+        if width == 3:
+            raise InputError(
+                "Horizontal and vertical limits need to know which way is up. Give --origin LAT,LON."
+            )
+        raise InputError(
+            f"This network has no {'horizontal' if width == 1 else 'vertical'} component. Use --tolerance."
         )
-        usual = squares @ (noise.usual * ~noise.is_tie) / blocks.mean_variance(covariances)
-        critical *= threshold.inflation(2 / uncertainty, usual)
-    return _allowed(misclosure, covariances, critical)
+    is_by_km = any(one and one.root_km for one in (limits.total, limits.vertical))
+    if width == 1 and is_by_km and not np.isfinite(graph.network.sections[graph.arcs]).all():
+        raise InputError(
+            "A limit by the root of the kilometres needs every section's length. Add a length column."
+        )
 
 
-def _allowed(misclosures: Floats, covariances: Floats, critical: Floats) -> Floats:
-    """The radius of the error ellipsoid in the direction of each misclosure."""
-    directions = np.where(misclosures.any(axis=1, keepdims=True), misclosures, 1.0)
-    return lengths(directions) * np.sqrt(critical / blocks.squared_size(directions, covariances))
+def _fill(allowed: Floats, rule: LoopRule, length: Floats, legs: Floats, has_control: Mask) -> None:
+    """Each loop's limits, with their parts added. A repeat is measured by its length one way."""
+    is_repeat = (legs == 2) & ~has_control & (rule.repeats is not None)
+    is_control = has_control & (rule.control is not None)
+    length = np.where(is_repeat, length / 2, length)
+    for limits, mine in (
+        (rule.loops, ~is_repeat & ~is_control),
+        (rule.repeats, is_repeat),
+        (rule.control, is_control),
+    ):
+        for row, allowance in zip(allowed, vars(limits or Limits()).values(), strict=True):
+            if allowance:
+                row[mine] = sum(allowance.terms(length[mine], legs[mine]))
 
 
 def _one_session(graph: MarkGraph, legs: list[int]) -> str | None:
-    if graph.is_control(max(legs)):
-        return None
-    sessions = {graph.network.sessions[graph.arcs[leg]] for leg in legs}
-    return (sessions.pop() or None) if len(sessions) == 1 else None
+    sessions = {graph.sessions[leg] for leg in legs}
+    return str(sessions.pop()) if len(sessions) == 1 else None
 
 
 def _tally(members: Sequence[tuple[Member, ...]], passed: Mask) -> list[tuple[Member, int, int]]:

@@ -35,6 +35,12 @@ class MarkGraph:
         """Each leg's series class; -1 if it is in no loop."""
         return Forest(self.size, self.ends).series()[0]
 
+    @cached_property
+    def sessions(self) -> list[str | int]:
+        """Each leg's session; its own number if it has none."""
+        labels = self.network.sessions[self.arcs].tolist() + [""] * (len(self) - len(self.arcs))
+        return [label or leg for leg, label in enumerate(labels)]
+
     def names(self, stations: Iterable[int]) -> tuple[str, ...]:
         names = self.network.stations
         return tuple(names[station] if station < len(names) else DATUM for station in stations)

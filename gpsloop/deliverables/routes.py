@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from gpsloop.deliverables.marks import MarkGraph
+from gpsloop.graph.blocks import blocks_of, loop_through_both
 from gpsloop.graph.paths import Neighbours, Route, loops_of
 from gpsloop.model.errors import InputError
 from gpsloop.model.text import natural_key, quoted
 
 MOST_LOOPS = 250_000  # of one length; nobody reads more
 MOST_LONG_LEGS = 600_000  # in all the loops of over three legs, which bounds the memory
+NEAREST = 6  # legs of other sessions that are tried, for the shortest loop that mixes sessions
 MOST_DEAD_ENDS = 5_000_000  # paths that fail to close, over all lengths: about ten seconds
 
 
@@ -87,3 +90,41 @@ def chosen_routes(graph: MarkGraph, neighbours: Neighbours, names: Sequence[str]
             "Name others, or leave out --through."
         )
     return routes
+
+
+def across_sessions(graph: MarkGraph, neighbours: Neighbours, routes: list[Route]) -> list[Route]:
+    """Those that mix sessions, and one more through each leg that has such a loop and lacks one."""
+    sessions = graph.sessions
+    mixed = [route for route in routes if len({sessions[leg] for leg in route[1]}) > 1]
+    covered = {leg for route in mixed for leg in route[1]}
+    if not (
+        missing := [
+            leg for leg in np.flatnonzero(graph.classes >= 0).tolist() if leg not in covered
+        ]
+    ):
+        return mixed
+    block = blocks_of(neighbours).tolist()
+    kinds = Counter(label for label, _ in set(zip(block, sessions, strict=True)))
+    for leg in missing:
+        if leg not in covered and kinds[block[leg]] > 1:
+            strangers = (
+                s for s in _outward(neighbours, leg, block) if sessions[s] != sessions[leg]
+            )
+            found = (
+                loop_through_both(neighbours, leg, s) for s in itertools.islice(strangers, NEAREST)
+            )
+            mixed.append(route := min(filter(None, found), key=lambda route: len(route[1])))
+            covered.update(route[1])
+    return mixed
+
+
+def _outward(neighbours: Neighbours, leg: int, block: list[int]) -> Iterator[int]:
+    """The legs of this one's block, the nearest first."""
+    stations = neighbours.ends[leg].tolist()
+    seen = set(stations)
+    for station in stations:
+        for other, legs in neighbours[station].items():
+            if block[legs[0]] == block[leg]:
+                yield from legs
+                stations += [other] * (other not in seen)
+                seen.add(other)

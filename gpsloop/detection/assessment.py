@@ -46,8 +46,10 @@ def assess(network: Network, settings: Settings, control: Control | None) -> Ass
     return examine(network, settings, control).facts
 
 
-def examine(network: Network, settings: Settings, control: Control | None) -> Examination:
-    observations = Observations(network, settings, control)
+def examine(
+    network: Network, settings: Settings, control: Control | None, *, for_coordinates: bool = False
+) -> Examination:
+    observations = Observations(network, settings, control, for_coordinates=for_coordinates)
     outcome = search(observations)
     log.info("Looking for causes")
     examiner = Examiner(diagnose(observations, outcome.best, outcome.rivals), outcome.untried)

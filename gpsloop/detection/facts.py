@@ -160,6 +160,11 @@ class ArcFigures:
     normalized: Floats
     redundancy: Floats
     detectable: Floats
+    length: Floats
+    # (arcs, directions): across and along the vertical, or one column if up is not known
+    residual_sizes: Floats
+    residual_sigmas: Floats  # what the noise model expects of one component of those
+    group: Ints
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -13,7 +13,7 @@ from gpsloop.detection.facts import ArcFigures, Mistake, Suspect
 from gpsloop.detection.search.explanation import Explanation
 from gpsloop.graph.forest import Forest, parts
 from gpsloop.linalg import blocks
-from gpsloop.model.arrays import Floats, Groups, Ints, Mask, Texts
+from gpsloop.model.arrays import Floats, Groups, Ints, Mask, Texts, lengths
 
 WEAK_REDUNDANCY = 0.1  # less than a tenth of an error shows in the arc's own residual
 _EXACT = ("reversed", "units", "misnamed", "typo")  # repairs that owe nothing to the other arcs
@@ -49,7 +49,18 @@ def arc_figures(
     redundancy = by_arc(np.clip(fit.redundancy, 0, 1), counts)
     redundancy[counts & ~checked] = 0
     redundancy[counts] = np.where(fit.kept[rows[counts]], redundancy[counts], np.nan)
+    residuals, spans = fit.residuals[:count], observations.weighting.spans[:count]
+    sizes = lengths(residuals)[:, None] if fit.design.width > 1 else residuals
+    if up is not None:
+        along = blocks.dot(residuals, up[:count])
+        sizes = np.c_[np.sqrt(np.maximum(sizes[:, 0] ** 2 - along**2, 0)), along]
+    expected = state.problem.noise.directional(state.variances, np.arange(count))
+    expected *= np.clip(fit.redundancy[:count, None], 0, 1)
     return ArcFigures(
+        length=by_arc(spans, counts),
+        residual_sizes=by_arc(sizes, checked),
+        residual_sigmas=by_arc(np.sqrt(expected), checked),
+        group=np.nan_to_num(by_arc(observations.weighting.groups * 1.0, counts)).astype(np.intp),
         status=status,
         deviation=deviations[0],
         peeled=deviations[1],

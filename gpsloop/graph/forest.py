@@ -73,6 +73,12 @@ class Forest:
             totals, above = totals + totals[above], above[above]
         return totals[:-1]
 
+    def depths(self) -> Ints:
+        """How many arcs lie between each station and its root."""
+        downward = np.zeros((len(self.ends), 1))
+        downward[self.arc[self.arc >= 0], 0] = self.sign[self.arc >= 0]
+        return self.coordinates(downward)[:, 0].astype(np.intp)
+
     @cached_property
     def flows(self) -> Ints:
         """What each arc carries when a random flow, modulo 2^64, goes round each loop.

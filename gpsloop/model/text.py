@@ -5,11 +5,30 @@ from __future__ import annotations
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from decimal import Decimal
+
+from gpsloop.model.units import METRES
 
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
 _SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
+_REPORT_UNIT = ContextVar("report unit", default="m")
+
+
+@contextmanager
+def report_units(unit: str) -> Iterator[None]:
+    """Within it, every length in a sentence or a table is in this unit: m, ft or usft."""
+    token = _REPORT_UNIT.set(unit)
+    try:
+        yield
+    finally:
+        _REPORT_UNIT.reset(token)
+
+
+def report_unit() -> str:
+    return _REPORT_UNIT.get()
 
 
 def count(number: int, noun: str) -> str:
@@ -26,6 +45,9 @@ def distance(metres: float) -> str:
     >>> distance(0.0043), distance(0.043), distance(1.5), distance(25000)
     ('4.3 mm', '43 mm', '1.500 m', '25.000 km')
     """
+    if (unit := report_unit()) != "m":
+        feet = metres / METRES[unit]
+        return f"{feet:.{4 if abs(feet) < 0.00995 else 3}f} {unit}"
     size = abs(metres)
     if size < 0.00995:
         return f"{metres * 1000:.1f} mm"

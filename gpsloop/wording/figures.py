@@ -6,18 +6,38 @@ import math
 from collections.abc import Sequence
 
 from gpsloop.detection.facts import Vector
-from gpsloop.model.text import distance
+from gpsloop.model.text import distance, report_unit
+from gpsloop.model.units import METRES
 
 
-def metres(value: float, *, sign: bool = False) -> str:
-    return f"{round(value, 4) + 0.0:{'+' if sign else ''}.4f}" if math.isfinite(value) else ""
+def exact(value: float, *, sign: bool = False) -> str:
+    """Metres in the report's unit, to a tenth of a millimetre or a thousandth of a foot."""
+    decimals = 4 if report_unit() == "m" else 3
+    value = round(value / METRES[report_unit()], decimals) + 0.0
+    return f"{value:{'+' if sign else ''}.{decimals}f}" if math.isfinite(value) else ""
 
 
-def millimetres(value: float) -> str:
-    """For a column in millimetres. From ten metres up, the cell has its own unit."""
+def small_unit() -> str:
+    return "mm" if report_unit() == "m" else report_unit()
+
+
+def small(value: float) -> str:
+    """For a column in `small_unit`. From ten metres up, a metric cell has its own unit."""
+    if report_unit() != "m":
+        return exact(value)
     if 10 <= abs(value) < math.inf:
         return f"{value:.2f} m"
     return f"{round(value * 1000, 1) + 0.0:.1f}" if math.isfinite(value) else ""
+
+
+def long_unit() -> str:
+    return "km" if report_unit() == "m" else report_unit()
+
+
+def long(value: float) -> str:
+    """For a column in `long_unit`."""
+    decimals = 2 if report_unit() == "m" else 0
+    return f"{value / METRES[long_unit()]:.{decimals}f}" if math.isfinite(value) else ""
 
 
 def figure(value: complex, digits: int = 4) -> str:

@@ -2,25 +2,56 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from gpsloop.deliverables.closures import Closures
+from gpsloop.deliverables.standards import Limits
+from gpsloop.model.arrays import Floats
 from gpsloop.model.text import count, distance, listing
 from gpsloop.wording import verdicts
 from gpsloop.wording.figures import ppm, route
 
 
 def summary(report: Closures) -> str:
+    if report.verdict == "unchecked" and report.check.loops:
+        return "No loop is of the kind asked for, so nothing could be checked."
     if not len(report.passed):
         return verdicts.NO_LOOP
     loops, failed = count(len(report.passed), "loop"), int((~report.passed).sum())
+    rest = f"; {count(len(report.unmixed), 'arc')} in none that mixes sessions" * bool(
+        report.unmixed
+    )
     if failed:
         return f"{failed:,} of {loops} {'is' if failed == 1 else 'are'} out of tolerance."
-    return f"{loops} closed within tolerance."
+    return f"{loops} closed within tolerance{rest}."
 
 
 def rule(report: Closures) -> str:
-    if report.allowance:
-        return f"{report.allowance} on the total misclosure"
-    return f"statistical (by the noise model, alpha {report.check.weights.alpha:g} for all loops)"
+    if (applied := report.limits) is None:
+        return (
+            f"statistical (by the noise model, alpha {report.check.weights.alpha:g} for all loops)"
+        )
+    across = "on north and on east" if applied.is_per_component else "horizontally"
+
+    def told(limits: Limits) -> str:
+        ways = zip(
+            vars(limits).values(), ("on the total misclosure", across, "vertically"), strict=True
+        )
+        return (
+            listing([f"{allowance} {way}" for allowance, way in ways if allowance]) or "not limited"
+        )
+
+    if not applied.citation:
+        return told(applied.loops)
+    kinds = {
+        "loops": applied.loops,
+        "repeats": applied.repeats,
+        "between control marks": applied.control if report.check.control else None,
+    }
+    limits = "; ".join(f"{kind} {told(some)}" for kind, some in kinds.items() if some)
+    return (
+        f"{applied.citation}: {limits}. Only these closures were tested, and not {applied.omits}."
+    )
 
 
 def notes(report: Closures) -> list[str]:
@@ -29,6 +60,14 @@ def notes(report: Closures) -> list[str]:
         found.append(
             f"The list of {legs}-leg loops was capped at {listed:,}. Every arc that lies on a "
             "loop is still in one that is listed."
+        )
+    if report.limits and report.limits.is_across_sessions and not report.is_across_sessions:
+        found.append(
+            "The rule asks for loops that mix sessions. Without a session column, that was not tested."
+        )
+    if report.unmixed:
+        found.append(
+            f"No loop that mixes sessions passes through {count(len(report.unmixed), 'arc')}: {listing(report.unmixed)}."
         )
     if report.is_statistical and check.is_bad_throughout and check.weights.is_scale_fitted:
         found.append("The survey is bad throughout, so loops are held to ordinary GNSS noise.")
@@ -65,3 +104,26 @@ def statistics(report: Closures) -> list[tuple[str, str]]:
             )
         )
     return lines
+
+
+def figures(report: Closures, *, is_wide: bool) -> dict[str, Floats]:
+    """The columns of misclosures and limits, by their headings."""
+    axes, has_up = report.check.network.axes, report.horizontal is not None
+    columns = {
+        f"d{axis}": report.misclosure[:, at]
+        for at, axis in enumerate(axes)
+        if is_wide or not has_up
+    }
+    if report.horizontal is not None and report.vertical is not None:
+        columns |= {
+            "Horizontal" if is_wide else "Hor.": report.horizontal,
+            "Vertical" if is_wide else "Vert.": report.vertical,
+        }
+    limits = {
+        "Allowed": report.tolerance,
+        "Max hor.": report.horizontal_tolerance,
+        "Max vert.": report.vertical_tolerance,
+    }
+    limits = {name: values for name, values in limits.items() if np.isfinite(values).any()}
+    has_total = is_wide or (len(axes) > 1 and ("Allowed" in limits or not has_up))
+    return columns | ({"Total": report.total} if has_total else {}) | limits

@@ -5,7 +5,7 @@ from __future__ import annotations
 from gpsloop.adjustment.clusters import LARGEST_CLUSTER
 from gpsloop.adjustment.summary import GroupFigures, PartFigures, Weights
 from gpsloop.detection.facts import Assessment
-from gpsloop.model.text import count, distance, listing
+from gpsloop.model.text import count, distance, listing, report_unit
 
 ABOUT_RIGHT = 1.3  # a scale within this factor of 1
 WORTH_SAYING = 0.15  # a part's share of the typical variance
@@ -55,7 +55,11 @@ def _sizes(parts: list[PartFigures]) -> str:
 
 
 def _length(metres: float) -> str:
-    return f"{metres * 1000:.2g} mm" if 1e-7 < metres < 0.001 else distance(metres)
+    return (
+        f"{metres * 1000:.2g} mm"
+        if 1e-7 < metres < 0.001 and report_unit() == "m"
+        else distance(metres)
+    )
 
 
 def notes(result: Assessment) -> list[str]:

@@ -8,10 +8,10 @@ import numpy as np
 
 from gpsloop.detection.facts import Assessment, Evidence, Mistake, Vector
 from gpsloop.model.arrays import Ints
-from gpsloop.model.network import Network
-from gpsloop.model.text import count, distance, listing
+from gpsloop.model.network import ENU, Network
+from gpsloop.model.text import count, distance, listing, report_unit
 from gpsloop.wording import noise
-from gpsloop.wording.figures import metres, route, size
+from gpsloop.wording.figures import exact, route, size
 from gpsloop.wording.findings import suspect
 
 CAUSES = {
@@ -62,9 +62,15 @@ def places(network: Network, arcs: Sequence[int]) -> str:
 def offsets(axes: Sequence[str], offset: Vector, sigma: Vector) -> list[str]:
     names = [f"d{axis} " for axis in axes] if len(axes) > 1 else [""]
     triples = zip(names, offset, sigma, strict=True)
-    return [
-        f"{name}{metres(value, sign=True)} ± {metres(spread)}" for name, value, spread in triples
-    ]
+    return [f"{name}{exact(value, sign=True)} ± {exact(spread)}" for name, value, spread in triples]
+
+
+def offset_lines(network: Network, finding: Mistake) -> list[tuple[str, list[str]]]:
+    """Each line's first words, and its figures, within which it should not break."""
+    lines = [(offset_name(finding), offsets(network.axes, finding.offset, finding.sigma))]
+    if finding.local and network.axes != ENU:
+        lines.append(("That is", east_north_up(finding.local)))
+    return [(lead, [*parts[:-1], f"{parts[-1]} {report_unit()}"]) for lead, parts in lines]
 
 
 def offset_name(finding: Mistake) -> str:
@@ -73,7 +79,7 @@ def offset_name(finding: Mistake) -> str:
 
 def east_north_up(local: Vector) -> list[str]:
     pairs = zip(("east", "north", "up"), local, strict=True)
-    return [f"{name} {metres(value, sign=True)}" for name, value in pairs]
+    return [f"{name} {exact(value, sign=True)}" for name, value in pairs]
 
 
 def evidence(loop: Evidence) -> str:

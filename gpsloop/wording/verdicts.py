@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from gpsloop.deliverables.places import Places
 from gpsloop.detection.facts import Assessment
 from gpsloop.model.orientation import lacks_direction
 from gpsloop.model.text import count, distance, listing
@@ -94,3 +97,19 @@ def notes(result: Assessment) -> list[str]:
 
 def z_note(z: float) -> str:
     return f"Deviations are at z = {z:.12g}, since 2 to the power of so large an error overflows."
+
+
+def map_notes(places: Places) -> list[str]:
+    found = []
+    if places.source != "control":
+        basis = (
+            "centred on --origin"
+            if places.source == "origin"
+            else "placed by the file's approximate positions"
+        )
+        found.append(
+            f"The map's place is rough: the survey was {basis}. Its shape is right; --control places it."
+        )
+    if lost := int(np.isnan(places.angles[:, 0]).sum()):
+        found.append(f"The map leaves out {count(lost, 'station')} that nothing places.")
+    return found

@@ -34,6 +34,10 @@ class Explanation:
         design = self.problem.design(self.patterns)
         return self.problem.system.fit(self.variances, self.kept, design, self.basis)
 
+    def forget(self) -> None:
+        """Frees the fit, which is made again if it is asked for."""
+        self.__dict__.pop("fit", None)
+
     @cached_property
     def estimate(self) -> Estimate:
         return estimate(self.problem.noise, self.variances, self.fit)

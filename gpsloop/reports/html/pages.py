@@ -1,62 +1,29 @@
-"""One self-contained page: the verdict, the findings, a map, and tables that sort."""
+"""What each command puts on its page."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from datetime import datetime
-from typing import Any
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from gpsloop.api.check import CheckResult, Finding
+from gpsloop.api.adjust import AdjustResult
+from gpsloop.api.check import CheckResult
 from gpsloop.api.correct import CorrectionResult
 from gpsloop.api.loops import LoopReport
-from gpsloop.deliverables.sketch import sketch
-from gpsloop.model.arrays import ranked
-from gpsloop.model.version import VERSION
+from gpsloop.api.plan import PlanResult
+from gpsloop.model.text import report_unit
 from gpsloop.polynomial.error_function import ErrorFunction
+from gpsloop.reports import tables
+from gpsloop.reports.html.layout import MOST_ROWS, Row, Table, render
 from gpsloop.reports.html.plots import plot
-from gpsloop.wording import corrections, phrases
-from gpsloop.wording.figures import figure, metres, millimetres, ppm, route
-from gpsloop.wording.loops import statistics
-
-MOST_ROWS = 25_000  # of one table
-MOST_CARDS = 2_000
-SHADES = 5
-
-
-@dataclass(frozen=True)
-class Row:
-    cells: Sequence[str]
-    arcs: Sequence[int] = ()
-    station: int | None = None
-    is_bad: bool = False
-
-
-@dataclass(frozen=True)
-class Table:
-    title: str
-    header: Sequence[str]
-    align: str
-    rows: list[Row]
-    total: int
-
-
-@dataclass(frozen=True)
-class Card:
-    title: str
-    place: str
-    lines: list[str]
-    arcs: Sequence[int]
-    station: int | None
+from gpsloop.wording import adjustment, corrections, phrases, plan
+from gpsloop.wording.figures import exact, long, long_unit, ppm, route, small, small_unit
+from gpsloop.wording.loops import figures, statistics
 
 
 def check_html(result: CheckResult, command: str) -> str:
     facts = [("Closure", phrases.closure(result))]
-    return _render("Check", result, result.verdict, result.summary, command, facts=facts)
+    return render("Check", result, result.verdict, result.reworded().summary, command, facts=facts)
 
 
 def correction_html(
@@ -65,7 +32,7 @@ def correction_html(
     network = result.before.network
 
     def vector(values: Iterable[float] | None, *, sign: bool = False) -> str:
-        return "\n".join(metres(value, sign=sign) for value in values or ())
+        return "\n".join(exact(value, sign=sign) for value in values or ())
 
     rows = [
         Row(
@@ -82,9 +49,14 @@ def correction_html(
         )
         for c in result.corrections[:MOST_ROWS]
     ]
-    header = ["Arc", "From-to", "Change", "Observed m", "Offset m", "± sigma m", "Corrected m"]
+    header = [
+        "Arc",
+        "From-to",
+        "Change",
+        *(f"{name} {report_unit()}" for name in ("Observed", "Offset", "± sigma", "Corrected")),
+    ]
     labels = [network.label(correction.edit.index) for correction in result.fitted]
-    return _render(
+    return render(
         "Correction",
         result.before,
         result.verdict,
@@ -99,24 +71,20 @@ def correction_html(
         findings_title="Findings before the correction",
         remaining=[
             f"{phrases.title(result.after.network, f)}. {f.explanation}"
-            for f in result.after.findings[:50]
+            for f in result.after.reworded().findings[:50]
         ],
     )
 
 
 def loops_html(report: LoopReport, command: str) -> str:
-    axes = report.check.network.axes
-    parts = {f"d{axis}": report.misclosure[:, at] for at, axis in enumerate(axes)}
-    if report.horizontal is not None and report.vertical is not None:
-        parts |= {"Horizontal": report.horizontal, "Vertical": report.vertical}
-    parts |= {"Total": report.total, "Allowed": report.tolerance}
+    parts = figures(report, is_wide=True)
     rows = [
         Row(
             [
                 route(report.stations[k], most=60),
                 " ".join(map(str, report.arcs[k][:60])) + " ..." * (len(report.arcs[k]) > 60),
-                *(millimetres(values[k]) for values in parts.values()),
-                f"{report.length[k] / 1000:.3f}",
+                *(small(values[k]) for values in parts.values()),
+                long(report.length[k]),
                 ppm(report.ppm[k]),
                 report.sessions[k] or "",
                 "pass" if report.passed[k] else "FAIL",
@@ -126,15 +94,19 @@ def loops_html(report: LoopReport, command: str) -> str:
         )
         for k in report.worst_first[:MOST_ROWS]
     ]
-    header = ["Loop", "Arcs", *parts, "km", "ppm", "Within session", "Result"]
+    header = ["Loop", "Arcs", *parts, long_unit(), "ppm", "Within session", "Result"]
     table = Table(
-        "Loops, misclosures in mm", header, f"<<{'>' * len(parts)}>><<", rows, len(report.arcs)
+        f"Loops, misclosures in {small_unit()}",
+        header,
+        f"<<{'>' * len(parts)}>><<",
+        rows,
+        len(report.arcs),
     )
     facts = [
         ("Tolerance", report.rule),
         *((k, v.replace(" (*)", "")) for k, v in statistics(report)),
     ]
-    return _render(
+    return render(
         "Loop closures",
         report.check,
         report.verdict,
@@ -147,118 +119,88 @@ def loops_html(report: LoopReport, command: str) -> str:
     )
 
 
-def _card(result: CheckResult, finding: Finding) -> Card:
+def adjust_html(result: AdjustResult, command: str) -> str:
     network = result.network
-    parts = phrases.offsets(network.axes, finding.offset, finding.sigma)
-    offsets = ", ".join(part.replace(" ", "\N{NO-BREAK SPACE}") for part in parts)
-    lines = [
-        f"{phrases.offset_name(finding)} {offsets} m",
-        finding.local and f"That is {', '.join(phrases.east_north_up(finding.local))} m",
-        finding.explanation,
-        finding.evidence and phrases.evidence(finding.evidence),
-        finding.advice,
-    ]
-    return Card(
-        phrases.title(network, finding),
-        phrases.places(network, finding.arcs),
-        [line for line in lines if isinstance(line, str)],
-        [*finding.arcs, *(number for arcs in finding.alternatives for number in arcs)],
-        network.station_numbers[finding.station] if finding.station else None,
-    )
-
-
-def _rankings(result: CheckResult) -> list[Table]:
-    network, figures = result.network, result.arcs
-    is_one_file = len(set(network.files.tolist())) < 2
-    arcs = [
+    stations, arcs = range(min(len(network.stations), MOST_ROWS)), tables.worst_arcs(result)
+    header, cells = tables.station_cells(result, stations)
+    rows = [
         Row(
-            [
-                str(k + 1),
-                *network.names(k),
-                figure(figures.peeled[k]),
-                millimetres(math.hypot(*figures.residual[k])),
-                millimetres(figures.detectable[k]),
-                figures.status[k],
-                str(network.lines[k]) if is_one_file else network.place(k),
-            ],
-            [k + 1],
-            is_bad=figures.status[k] in ("blunder", "suspect"),
+            [network.stations[s], *row, tables.station_remark(result, s)],
+            station=s,
+            is_bad=not result.stations.is_sure[s],
         )
-        for k in ranked(figures.peeled)[:MOST_ROWS].tolist()
+        for s, row in zip(stations, cells, strict=True)
     ]
-    stations = [
-        Row([network.stations[s], figure(result.station_peeled[s])], station=s)
-        for s in ranked(result.station_peeled)[:MOST_ROWS].tolist()
+    listed = [
+        Table(
+            "Coordinates, and their uncertainty at 95%",
+            ["Station", *header, "Remark"],
+            f"<{'>' * len(header)}<",
+            rows,
+            len(network.stations),
+        )
     ]
-    header = ["Arc", "From", "To", "Deviation", "Residual mm", "Detectable mm", "Status", "Line"]
-    return [
-        Table("Arcs", header, "><<>>><>", arcs, len(network)),
-        Table("Stations", ["Station", "Deviation"], "<>", stations, len(network.stations)),
+    header, cells = tables.arc_cells(result, arcs[:MOST_ROWS])
+    rows = [
+        Row(
+            [str(k + 1), *network.names(k), *row, tables.arc_result(result, k)],
+            [k + 1],
+            is_bad=result.arcs.usage[k] > 1,
+        )
+        for k, row in zip(arcs, cells, strict=False)
     ]
-
-
-def _map(result: CheckResult) -> dict[str, Any]:
-    network, plan = result.network, sketch(result)
-    # Equal ratios from a quiet station to the worst; a spread of a few percent stays pale.
-    logs = np.log10(np.maximum(result.station_peeled, 1e-300))
-    positive = logs[result.station_peeled > 0]
-    base = float(np.quantile(positive, 0.25)) if len(positive) else 0.0
-    step = max((logs.max() - base) / (SHADES - 0.5), 0.04)
-    return {
-        "names": network.stations,
-        "points": plan.points.round(3).tolist(),
-        "shades": np.clip((logs - base) // step, 0, SHADES - 1).astype(int).tolist(),
-        "ends": network.ends.tolist(),
-        "statuses": {
-            status: np.flatnonzero(result.arcs.status == status).tolist()
-            for status in ("ok", "disabled", "unchecked", "suspect", "blunder")
-        },
-        "toScale": plan.is_to_scale,
-        "north": plan.has_north,
-        "parts": plan.part_count,
-    }
-
-
-def _render(
-    kind: str,
-    result: CheckResult,
-    verdict: str,
-    summary: str,
-    command: str,
-    *,
-    facts: Sequence[tuple[str, str | None]],
-    tables: Sequence[Table] = (),
-    notes: Sequence[str] | None = None,
-    **extras: Any,
-) -> str:
-    environment = Environment(
-        loader=PackageLoader("gpsloop.reports.html", "templates"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+    title = "Between the ends of each arc, at 95%"
+    listed.append(
+        Table(
+            title,
+            ["Arc", "From", "To", *header, "Result" if result.accuracy else ""],
+            f"><<{'>' * len(header)}<",
+            rows,
+            len(arcs),
+        )
     )
-    network = result.network
-    facts = [
-        ("Network", phrases.network_size(result)),
-        ("Noise", phrases.weights(result)),
-        *facts,
+    at_95 = result.stations.at_95
+    return render(
+        "Adjustment",
+        result.check,
+        result.verdict,
+        result.summary,
+        command,
+        facts=adjustment.facts(result, result.check),
+        tables=listed,
+        notes=result.notes,
+        drawn=result.repaired,
+        ellipses=np.c_[at_95.horizontal, at_95.minor, at_95.azimuth],
+        has_rankings=False,
+    )
+
+
+def plan_html(result: PlanResult, command: str) -> str:
+    numbers = result.check.network.station_numbers
+    rows = [
+        Row(
+            [str(k), line.start, line.end, long(line.length), line.reason],
+            station=numbers[line.start],
+        )
+        for k, line in enumerate(result.observe[:MOST_ROWS], 1)
     ]
-    context = {"plots": [], "remaining": [], "findings_title": "Findings", **extras}
-    return environment.get_template("report.html").render(
-        kind=kind,
-        verdict=verdict,
-        summary=summary,
-        files=list(dict.fromkeys(network.files.tolist())),
-        facts=[(label, text) for label, text in facts if text],
-        cards=[_card(result, finding) for finding in result.findings[:MOST_CARDS]],
-        finding_count=len(result.findings),
-        blind_spots=phrases.blind_spots(result, 12),
-        notes=[*network.notes, *(result.notes if notes is None else notes)],
-        tables=[*(table for table in tables if table.rows), *_rankings(result)],
-        map=_map(result),
-        version=VERSION,
-        command=command,
-        made=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z"),
-        **context,
+    return render(
+        "Plan",
+        result.check,
+        result.verdict,
+        result.summary,
+        command,
+        facts=[("In the field", plan.practice(result.check) if rows else None)],
+        tables=[
+            Table(
+                "To observe",
+                ["No.", "From", "To", long_unit(), "Reason"],
+                "><<><",
+                rows,
+                len(result.observe),
+            )
+        ],
+        notes=result.notes,
+        planned=[(numbers[line.start], numbers[line.end]) for line in result.observe],
+        has_rankings=False,
     )

@@ -7,10 +7,11 @@ import math
 from gpsloop.api.check import CheckResult, Finding
 from gpsloop.api.correct import CorrectionResult
 from gpsloop.model.arrays import ranked
-from gpsloop.model.network import ENU, Network
+from gpsloop.model.network import Network
+from gpsloop.model.text import report_unit
 from gpsloop.reports.terminal.page import NO_BREAK, Page, Top
 from gpsloop.wording import corrections, phrases
-from gpsloop.wording.figures import figure, metres, millimetres
+from gpsloop.wording.figures import exact, figure, small, small_unit
 from gpsloop.wording.verdicts import z_note
 
 _INDENT = "   "
@@ -20,17 +21,15 @@ def _unbroken(parts: list[str]) -> str:
     return ", ".join(part.replace(" ", NO_BREAK) for part in parts)
 
 
-def _findings(page: Page, network: Network, findings: tuple[Finding, ...], top: Top) -> None:
+def findings_section(page: Page, network: Network, findings: tuple[Finding, ...], top: Top) -> None:
     shown = top.of(findings, 10)
     for number, finding in enumerate(shown, 1):
         page.gap()
         page.say(phrases.title(network, finding), f"{number}. ", "bold")
         if finding.arcs:
             page.say(phrases.places(network, finding.arcs), _INDENT, "dim")
-        offsets = _unbroken(phrases.offsets(network.axes, finding.offset, finding.sigma))
-        page.say(f"{offsets} m", f"{_INDENT}{phrases.offset_name(finding)} ")
-        if finding.local and network.axes != ENU:
-            page.say(f"{_unbroken(phrases.east_north_up(finding.local))} m", f"{_INDENT}That is ")
+        for lead, parts in phrases.offset_lines(network, finding):
+            page.say(_unbroken(parts), f"{_INDENT}{lead} ")
         page.say(finding.explanation, _INDENT)
         if finding.evidence:
             page.say(phrases.evidence(finding.evidence), _INDENT)
@@ -51,15 +50,22 @@ def _rankings(page: Page, result: CheckResult, top: Top) -> None:
         f"Arcs by deviation{peeled}{'' if len(arcs) == len(network) else ' (--all shows all)'}:"
     )
     page.table(
-        ["Arc", "From-to", "Deviation", "Residual mm", "Detectable mm", "Status"],
+        [
+            "Arc",
+            "From-to",
+            "Deviation",
+            f"Residual {small_unit()}",
+            f"Detectable {small_unit()}",
+            "Status",
+        ],
         "><>>><",
         (
             [
                 str(k + 1),
                 network.label(k),
                 figure(figures.peeled[k], 3),
-                millimetres(math.hypot(*figures.residual[k])),
-                millimetres(figures.detectable[k]),
+                small(math.hypot(*figures.residual[k])),
+                small(figures.detectable[k]),
                 figures.status[k],
             ]
             for k in arcs
@@ -69,7 +75,7 @@ def _rankings(page: Page, result: CheckResult, top: Top) -> None:
         page.say(z_note(result.z), "  ", "dim")
 
 
-def _footer(page: Page, result: CheckResult, closure: str | None) -> None:
+def footer(page: Page, result: CheckResult, closure: str | None) -> None:
     page.gap()
     page.say(phrases.network_size(result), "Network: ")
     page.say(phrases.weights(result), "Noise:   ")
@@ -80,14 +86,14 @@ def _footer(page: Page, result: CheckResult, closure: str | None) -> None:
 def check_page(result: CheckResult, top: Top) -> Page:
     page = Page()
     page.verdict(result.verdict, result.summary)
-    _findings(page, result.network, result.findings, top)
+    findings_section(page, result.network, result.findings, top)
     for at, item in enumerate(result.watch):
         if not at:
             page.gap()
         page.say(item.explanation, " " * 9 if at else "Watch:   ", "yellow")
     if result.loops or top.everything:
         _rankings(page, result, top)
-    _footer(page, result, phrases.closure(result))
+    footer(page, result, phrases.closure(result))
     most = max(1, len(top.of(range(len(result.network) + 1), 4)))
     for at, sentence in enumerate(phrases.blind_spots(result, most)):
         page.say(sentence, " " * 9 if at else "Unknown: ")
@@ -113,10 +119,16 @@ def correction_page(result: CorrectionResult, top: Top) -> Page:
                 strict=True,
             )
             page.table(
-                ["m", "Observed", "Offset", "± sigma", "Corrected" if correction.corrected else ""],
+                [
+                    report_unit(),
+                    "Observed",
+                    "Offset",
+                    "± sigma",
+                    "Corrected" if correction.corrected else "",
+                ],
                 "<>>>>",
                 (
-                    [f"d{a}", metres(o), metres(d, sign=True), metres(s), metres(c)]
+                    [f"d{a}", exact(o), exact(d, sign=True), exact(s), exact(c)]
                     for a, o, d, s, c in columns
                 ),
             )
@@ -136,8 +148,8 @@ def correction_page(result: CorrectionResult, top: Top) -> Page:
     if left := result.after.findings:
         reason = "Left as they are" if all(not f.edits for f in left) else "Still wrong"
         page.heading(f"{reason}:")
-        _findings(page, result.after.network, left, top)
-    _footer(page, result.after, corrections.improvement(result.before, result.after))
+        findings_section(page, result.after.network, left, top)
+    footer(page, result.after, corrections.improvement(result.before, result.after))
     return page
 
 

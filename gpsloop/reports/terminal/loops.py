@@ -5,8 +5,8 @@ from __future__ import annotations
 from gpsloop.api.loops import LoopReport
 from gpsloop.reports.terminal.page import Page, Top
 from gpsloop.wording import phrases
-from gpsloop.wording.figures import millimetres, ppm, route
-from gpsloop.wording.loops import statistics
+from gpsloop.wording.figures import long, long_unit, ppm, route, small, small_unit
+from gpsloop.wording.loops import figures, statistics
 
 
 def _name(report: LoopReport, loop: int) -> str:
@@ -15,30 +15,23 @@ def _name(report: LoopReport, loop: int) -> str:
 
 
 def loops_page(report: LoopReport, top: Top) -> Page:
-    page, axes = Page(), report.check.network.axes
+    page = Page()
     page.verdict(report.verdict, report.summary)
     if not report.arcs:
         return page
     shown = top.of(report.worst_first, 15)
-    if report.horizontal is not None and report.vertical is not None:
-        parts = {"Hor.": report.horizontal, "Vert.": report.vertical}
-    else:
-        parts = {f"d{axis}": report.misclosure[:, at] for at, axis in enumerate(axes)}
-    parts |= {"Total": report.total} if len(axes) > 1 else {}
-    parts |= {"Allowed": report.tolerance}
+    parts = figures(report, is_wide=False)
     page.heading(
-        "Misclosures in mm, nearest to failing first"
-        if report.verdict == "pass"
-        else "Misclosures in mm, worst first"
+        f"Misclosures in {small_unit()}, {'nearest to failing' if report.verdict == 'pass' else 'worst'} first"
     )
     page.table(
-        ["Loop (arcs)", *parts, "km", "ppm", ""],
+        ["Loop (arcs)", *parts, long_unit(), "ppm", ""],
         f"<{'>' * len(parts)}>><",
         (
             [
                 _name(report, k),
-                *(millimetres(values[k]) for values in parts.values()),
-                f"{report.length[k] / 1000:.2f}",
+                *(small(values[k]) for values in parts.values()),
+                long(report.length[k]),
                 ppm(report.ppm[k]),
                 "pass" if report.passed[k] else "FAIL",
             ]

@@ -12,7 +12,7 @@ WIDTH = 80
 VERDICT_STYLES = {"pass": "bold green", "fail": "bold red", "unchecked": "bold yellow"}
 NO_BREAK = "\ue000"  # a space at which a line must not break
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_NUMBER_AND_UNIT = re.compile(r"(?<=\d) (?=(?:mm|m|km)\b)")
+_NUMBER_AND_UNIT = re.compile(r"(?<=\d) (?=(?:mm|m|km|ft|usft|ppm)\b)")
 
 Item = TypeVar("Item")
 

@@ -1,9 +1,13 @@
 // The map is redrawn in page units at each move, so that lines and names keep their size.
 (() => {
   "use strict";
-  const WIDTH = 800, HEIGHT = 560, MARGIN = 55, MOST_LABELS = 150, MOST_SIGNS = 400;
+  const MOST_LABELS = 150, MOST_NUMBERS = 400, MOST_ELLIPSES = 600, LARGE_ELLIPSE = 22;
   const network = JSON.parse(document.getElementById("network").textContent);
   const svg = document.getElementById("map");
+  // On a phone the page units are fewer, so that names stay large enough to read.
+  const isNarrow = svg.getBoundingClientRect().width < 500;
+  const [WIDTH, HEIGHT, MARGIN] = isNarrow ? [400, 420, 40] : [800, 560, 55];
+  svg.setAttribute("viewBox", `0 0 ${WIDTH} ${HEIGHT}`);
   const stations = network.points.map((_, station) => station);
   const worstFirst = [...stations].sort((a, b) => network.shades[b] - network.shades[a]);
   const view = { x: 0, y: 0, scale: 1 };
@@ -15,6 +19,7 @@
     for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
     if (text !== undefined) element.textContent = text;
     svg.append(element);
+    return element;
   }
 
   const isVisible = ([x, y]) => x >= 0 && x <= WIDTH && y >= 0 && y <= HEIGHT;
@@ -48,24 +53,55 @@
     };
     ["disabled", "ok", "unchecked"].forEach(drawArcs);
     if (isCrowded) drawStations();
+    const enlargement = drawEllipses(visible, places);
+    add("path", { class: "arc planned", d: network.planned.map(([a, b]) => `M${places[a]}L${places[b]}`).join("") });
     ["suspect", "blunder"].forEach(drawArcs);
     if (!isCrowded) drawStations();
-    for (const [status, sign] of [["suspect", "?"], ["blunder", "×"]]) {
-      const middles = network.statuses[status].map(endsOf).map(([a, b]) => [(a[0] + b[0]) / 2, (a[1] + b[1]) / 2]);
-      for (const [x, y] of middles.filter(isVisible).slice(0, MOST_SIGNS)) {
-        add("text", { class: `sign ${status}`, x, y }, sign);
-      }
-    }
+    const taken = drawNumbers(places, endsOf);
     const chosen = [...selected.stations, ...selected.arcs.flatMap((arc) => network.ends[arc])];
-    drawLabels([...chosen.filter((s) => isVisible(places[s])), ...(isCrowded ? [] : visible)], places);
-    drawScaleAndNorth();
+    drawLabels([...chosen.filter((s) => isVisible(places[s])), ...(isCrowded ? [] : visible)], places, taken);
+    drawScaleAndNorth(enlargement);
+  }
+
+  // Each finding's number stands beside its station or on its arc, moved aside if that is taken.
+  function drawNumbers(places, endsOf) {
+    const boxes = [];
+    network.findings.slice(0, MOST_NUMBERS).forEach(({ arc, station }, at) => {
+      const [a, b] = station === null ? endsOf(arc) : [places[station], places[station]];
+      const [u, v] = [(a[0] + b[0]) / 2, (a[1] + b[1]) / 2];
+      if (!isVisible([u, v])) return;
+      const isShort = Math.hypot(a[0] - b[0], a[1] - b[1]) < 40;
+      const steps = [[0, 0], [-18, -18], [18, 18], [18, -18], [-18, 18], [0, -36], [0, 36]].slice(isShort ? 1 : 0);
+      const isFree = ([dx, dy]) => boxes.every((box) => Math.hypot(u + dx - box.left - 12, v + dy - box.base + 5) > 22);
+      const [x, y] = (steps.find(isFree) ?? steps[0]).map((step, axis) => step + [u, v][axis]);
+      boxes.push({ left: x - 12, right: x + 12, base: y + 5 });
+      add("path", { class: "leader", d: `M${u} ${v}L${x} ${y}` });
+      add("circle", { class: "badge", cx: x, cy: y, r: 11, "data-finding": at + 1 });
+      add("text", { class: "badge", x, y }, at + 1);
+    });
+    return boxes;
+  }
+
+  // Returns how many page units stand for a metre of an ellipse, or 0 if none is drawn.
+  function drawEllipses(visible, places) {
+    if (!network.ellipses) return 0;
+    const sizes = visible.map((station) => network.ellipses[station][0]).filter(Boolean).sort((a, b) => a - b);
+    if (!sizes.length) return 0;
+    const room = Math.min(LARGE_ELLIPSE, 0.4 * Math.sqrt((WIDTH * HEIGHT) / Math.min(visible.length, MOST_ELLIPSES)));
+    const scale = room / sizes[Math.floor(0.9 * (sizes.length - 1))];
+    const every = Math.ceil(visible.length / MOST_ELLIPSES);
+    for (const station of visible.filter((s) => s % every === 0)) {
+      const [major, minor, azimuth] = network.ellipses[station], [x, y] = places[station];
+      if (major) add("ellipse", { class: "ellipse", rx: minor * scale, ry: major * scale, transform: `translate(${x} ${y}) rotate(${azimuth})` });
+    }
+    return scale;
   }
 
   // Names go on in order of importance, wherever they do not cover an earlier one.
-  function drawLabels(candidates, places) {
-    const boxes = [];
+  function drawLabels(candidates, places, boxes) {
+    const most = boxes.length + MOST_LABELS;
     for (const station of new Set(candidates)) {
-      if (boxes.length >= MOST_LABELS) break;
+      if (boxes.length >= most) break;
       const name = network.names[station], [x, y] = places[station], width = 8 * name.length;
       const spots = [[x + 8, y - 7], [x + 8, y + 17], [x - 8 - width, y - 7], [x - 8 - width, y + 17]];
       const spot = spots.find(([left, base]) =>
@@ -77,14 +113,19 @@
     }
   }
 
-  function drawScaleAndNorth() {
-    if (network.toScale) {
-      const decade = 10 ** Math.floor(Math.log10(160 / view.scale));
-      const metres = [5, 2, 1].map((m) => m * decade).find((m) => m * view.scale <= 160);
-      const text = metres >= 1000 ? `${metres / 1000} km` : `${Number(metres.toPrecision(1))} m`;
-      add("path", { id: "scale-bar", class: "furniture", d: `M16 ${HEIGHT - 22}v6h${metres * view.scale}v-6` });
-      add("text", { class: "label", x: 20, y: HEIGHT - 25 }, text);
-    }
+  // A bar of a round length, at most `room` page units long.
+  function drawBar(id, scale, room, x, note) {
+    const [unit, metres] = network.unit, most = room / scale / metres;
+    const decade = 10 ** Math.floor(Math.log10(most));
+    const size = [5, 2, 1].map((m) => m * decade).find((m) => m <= most);
+    const [factor, name] = unit !== "m" ? [1, unit] : size >= 1000 ? [1e-3, "km"] : size < 1 ? [1e3, "mm"] : [1, "m"];
+    add("path", { id, class: "furniture", d: `M${x} ${HEIGHT - 14}v6h${size * metres * scale}v-6` });
+    add("text", { class: "label", x: x + 3, y: HEIGHT - 17 }, `${Number((size * factor).toPrecision(1))} ${name}${note}`);
+  }
+
+  function drawScaleAndNorth(enlargement) {
+    if (network.toScale) drawBar("scale-bar", view.scale, WIDTH / 5, 16, "");
+    if (enlargement) drawBar("ellipse-bar", enlargement, 60, WIDTH - 150, " in ellipses");
     if (network.north) {
       add("path", { id: "north", class: "furniture", d: `M${WIDTH - 24} 60v-32m-6 10l6 -10l6 10` });
       add("text", { class: "label", x: WIDTH - 24, y: 22, "text-anchor": "middle" }, "N");
@@ -141,7 +182,16 @@
     zoom(event.deltaY < 0 ? 1.25 : 0.8, (event.clientX - box.left) * pageUnits(), (event.clientY - box.top) * pageUnits());
   }, { passive: false });
   let grip = null;
-  svg.addEventListener("pointerdown", (event) => { svg.setPointerCapture(event.pointerId); grip = event; });
+  svg.addEventListener("pointerdown", (event) => {
+    const card = document.getElementById(`finding${event.target.dataset.finding}`);
+    if (card) {
+      select(card);
+      card.scrollIntoView({ block: "nearest" });
+    } else {
+      svg.setPointerCapture(event.pointerId);
+      grip = event;
+    }
+  });
   svg.addEventListener("pointermove", (event) => {
     if (!grip || !svg.hasPointerCapture(event.pointerId)) return;
     view.x -= ((event.clientX - grip.clientX) * pageUnits()) / view.scale;

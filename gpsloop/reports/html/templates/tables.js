@@ -21,8 +21,7 @@
   }
 
   addEventListener("beforeprint", () => {
-    // The first table is the report itself; a long ranking is printed only if it was opened.
-    const first = document.querySelector("details");
-    if (document.querySelectorAll("details").length > 2) first.open = true;
+    // The main table is the report itself; any other long one is printed only if it was opened.
+    document.querySelector("details.main")?.setAttribute("open", "");
   });
 })();

@@ -1,0 +1,45 @@
+from __future__ import annotations
+
+import click
+
+from gpsloop.cli import options
+from gpsloop.cli.run import Run, runs
+
+
+@click.command()
+@options.weighting
+@options.reporting
+@options.html
+@options.layer
+@options.reading
+@runs
+def plan(run: Run) -> str:
+    """Say what to observe next, to leave no doubt.
+
+    It gives few and short baselines that settle every open alternative, check every unchecked
+    arc and, where the file gives sessions, test every mark that was set up once.
+
+    \b
+    Example:
+      gpsloop plan survey.csv --origin 45.95,-66.64 --map tomorrow.kml
+    """
+    from gpsloop.api.plan import plan
+    from gpsloop.reports.data import plan as data
+    from gpsloop.reports.terminal.plan import plan_page
+
+    result = plan(run.read(), **run.pick(*options.WEIGHTING))
+    run.note(result.notes)
+
+    def html(command: str) -> str:
+        from gpsloop.reports.html.pages import plan_html
+
+        return plan_html(result, command)
+
+    run.save_layer(result.check, result.check.places, planned=data.baseline_columns(result))
+    run.save_html(html)
+    run.report(
+        lambda: plan_page(result, run.top),
+        lambda: data.plan_document(result),
+        lambda: data.plan_columns(result),
+    )
+    return result.verdict

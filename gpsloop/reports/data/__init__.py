@@ -1,0 +1,1 @@
+"""Results as JSON documents and as CSV columns, one module a command. These hold everything."""
