@@ -1,4 +1,4 @@
-"""The noise model: the covariance of all rows is a sum of known patterns, each with one variance."""
+"""The noise model: the rows' covariance is a sum of known patterns, each with one variance."""
 
 from __future__ import annotations
 
@@ -152,7 +152,7 @@ class NoiseModel:
         return total + self._unfitted[rows]
 
     def tolerable(self, rows: Ints, times_usual: float, times_stated: float) -> Floats:
-        """The larger of so many times the usual sigma and the stated one, as variances by direction."""
+        """So many times the usual sigma, or the stated one if larger: variances by direction."""
         stated = self.stated_by_direction[rows]
         usual = np.outer(self.usual[rows], [1, 4][: stated.shape[1]])  # heights are twice as bad
         return np.maximum(times_usual**2 * usual, times_stated**2 * stated)

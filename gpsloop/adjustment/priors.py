@@ -63,7 +63,7 @@ def weigh(
     arcs: Ints,
     setups: Floats | None,
 ) -> Weighting:
-    """`setups` counts, for each arc, the set-ups whose noise it carries alone; None if none is shared."""
+    """`setups` counts those whose noise each arc carries alone; None if none is shared."""
     width, spans = len(network.axes), spans_of(network, arcs)
     is_levelled = width == 1 and bool(np.isfinite(network.sections[arcs]).any())
     if settings.sigma and settings.sigma.root_km and width == 1 and not is_levelled:
@@ -211,7 +211,8 @@ def _column(network: Network, name: str) -> Texts:
         if heading.casefold() == str(name).strip().casefold():
             return texts
     raise InputError(
-        f"--group: there is no column {quoted(str(name))}. Give one of {listing(list(known), 12, 'or')}."
+        f"--group: there is no column {quoted(str(name))}. "
+        f"Give one of {listing(list(known), 12, 'or')}."
     )
 
 

@@ -50,7 +50,8 @@ def adjust(run: Run) -> str:
     output = run["output"]
     if output and output.lower().endswith((".xlsx", ".json", ".xml", ".kml", ".geojson")):
         raise InputError(
-            f"{output}: -o writes CSV. End the name in .csv; --format json and --map give the others."
+            f"{output}: -o writes CSV. End the name in .csv; "
+            "--format json and --map give the others."
         )
     result = adjust(run.read(), **run.pick(*options.WEIGHTING, "hold", "accuracy", "standard"))
     run.note(result.notes)

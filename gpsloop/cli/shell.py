@@ -17,8 +17,8 @@ def current() -> str:
 
 def quote(word: str, shell: str | None = None) -> str:
     r"""
-    >>> print(quote(r"C:\Job 12\net.csv", "cmd"), quote("46.8,8.2", "powershell"), quote("a b", "posix"))
-    "C:\Job 12\net.csv" "46.8,8.2" 'a b'
+    >>> print(quote(r"C:\Job 12\net.csv", "cmd"), quote("46.8,8.2", "powershell"))
+    "C:\Job 12\net.csv" "46.8,8.2"
     """
     shell = shell or current()
     if shell == "posix":

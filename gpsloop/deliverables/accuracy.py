@@ -82,9 +82,9 @@ def accuracy_rule(
 ) -> AccuracyRule | None:
     allowance = limit(accuracy, "--accuracy", ("km",))
     if name is None:
-        return allowance and (
-            AccuracyRule(vertical=allowance) if width == 1 else AccuracyRule(allowance)
-        )
+        if allowance is None:
+            return None
+        return AccuracyRule(vertical=allowance) if width == 1 else AccuracyRule(allowance)
     if allowance:
         raise InputError("--standard sets the accuracy itself. Leave out --accuracy.")
     return standard(ACCURACY_RULES, name, width)
@@ -116,7 +116,8 @@ def figures_of(
         plane[placed] = grid.projected(geodetic[placed]) if grid else np.nan
     elif grid:
         raise InputError(
-            "--crs needs Earth-centred vectors, and control to place them. Give --control FILE, or leave it out."
+            "--crs needs Earth-centred vectors, and control to place them. Give --control FILE, "
+            "or leave it out."
         )
     elif control and network.axes in (ENU, ENU[:2]):
         plane = positions[:, :2]
@@ -202,7 +203,8 @@ def _require(rule: AccuracyRule, facts: Assessment, *, has_up: bool) -> None:
     network, control = facts.network, facts.control
     if len(network.axes) == 3 and not has_up:
         raise InputError(
-            "An accuracy is horizontal or vertical, so it needs to know which way is up. Give --control or --origin LAT,LON."
+            "An accuracy is horizontal or vertical, so it needs to know which way is up. "
+            "Give --control or --origin LAT,LON."
         )
     if (
         len(network.axes) == 1
@@ -213,5 +215,6 @@ def _require(rule: AccuracyRule, facts: Assessment, *, has_up: bool) -> None:
         raise InputError("An accuracy by length needs every section's length. Add a length column.")
     if rule.is_free and control and len(set(control.names) & set(network.stations)) > 1:
         raise InputError(
-            "This standard is for a minimally constrained adjustment. Give at most one control mark."
+            "This standard is for a minimally constrained adjustment. "
+            "Give at most one control mark."
         )

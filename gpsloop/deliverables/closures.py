@@ -139,7 +139,7 @@ def close_loops(
         allowed[0] = statistical_tolerance(checked, loop, graph.rows[steps], signs, misclosure)
     else:
         _require_figures(rule, graph, horizontal, vertical)
-        arcs_in = np.bincount(loop, steps < len(graph.arcs), len(routes))
+        arcs_in = np.bincount(loop, steps < len(graph.arcs), len(routes)).astype(float)
         _fill(allowed, rule, length, arcs_in, arcs_in < np.bincount(loop, minlength=len(routes)))
     tested = np.zeros_like(allowed)
     tested[0] = total
@@ -220,15 +220,18 @@ def _require_figures(
     if (limits.horizontal and horizontal is None) or (limits.vertical and vertical is None):
         if width == 3:
             raise InputError(
-                "Horizontal and vertical limits need to know which way is up. Give --origin LAT,LON."
+                "Horizontal and vertical limits need to know which way is up. "
+                "Give --origin LAT,LON."
             )
         raise InputError(
-            f"This network has no {'horizontal' if width == 1 else 'vertical'} component. Use --tolerance."
+            f"This network has no {'horizontal' if width == 1 else 'vertical'} component. "
+            "Use --tolerance."
         )
     is_by_km = any(one and one.root_km for one in (limits.total, limits.vertical))
     if width == 1 and is_by_km and not np.isfinite(graph.network.sections[graph.arcs]).all():
         raise InputError(
-            "A limit by the root of the kilometres needs every section's length. Add a length column."
+            "A limit by the root of the kilometres needs every section's length. "
+            "Add a length column."
         )
 
 

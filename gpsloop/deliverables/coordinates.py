@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpsloop.adjustment.fit import Fit
-from gpsloop.detection.assessment import Examination
+from gpsloop.detection.assessment import Examination, with_rigid_setups
 from gpsloop.graph.forest import parts
 from gpsloop.model.arrays import Floats, Ints, Mask
 from gpsloop.model.control import in_plan_only
@@ -59,7 +59,8 @@ def held_marks(checked: Examination, hold: Sequence[str]) -> tuple[str, ...]:
             )
         if control and name not in control.names:
             raise InputError(
-                f"--hold: {name} is not in {control.file}, which has {listing(control.names)}. Add it there."
+                f"--hold: {name} is not in {control.file}, which has {listing(control.names)}. "
+                "Add it there."
             )
     if not control and len(names) > 1:
         raise InputError(
@@ -69,7 +70,7 @@ def held_marks(checked: Examination, hold: Sequence[str]) -> tuple[str, ...]:
 
 
 def solve(checked: Examination, held: tuple[str, ...]) -> Solution:
-    """Known causes are repaired, and other wrong or suspect arcs left out while all stays joined."""
+    """Repairs known causes, and leaves out other wrong or suspect arcs while all stays joined."""
     observations, state = checked.observations, checked.state
     ends, size, stations = observations.ends, observations.system.size, len(observations.node_of)
     vectors, kept = observations.vectors.copy(), state.kept.copy()
@@ -140,8 +141,9 @@ def solve(checked: Examination, held: tuple[str, ...]) -> Solution:
 def _fit(checked: Examination, vectors: Floats, kept: Mask, fixed: Mask) -> Fit:
     """The check's own fit wherever that will do, since a factor is most of the work."""
     observations, state = checked.observations, checked.state
-    fit = state.fit
-    if np.array_equal(kept, state.kept) and not fixed.any():
+    fit, system = state.fit, with_rigid_setups(observations.system, state, kept)
+    is_same = system is observations.system and not fixed.any()
+    if is_same and np.array_equal(kept, state.kept):
         return fit
     covariances, kept = fit.covariances.copy(), np.pad(kept, (0, len(state.patterns)))
     for row in np.flatnonzero(fixed).tolist():
@@ -155,10 +157,12 @@ def _fit(checked: Examination, vectors: Floats, kept: Mask, fixed: Mask) -> Fit:
             covariances[row] = in_plan_only(
                 observations.control.coordinates[[mark]], HELD_IN_PLAN_SIGMA**2 * identity
             )[0]
-    design, basis = fit.design.with_vectors(vectors), None if fixed.any() else fit.basis_for(kept)
+    design, basis = fit.design, fit.basis_for(kept) if is_same else None
+    if system is not observations.system:
+        design = system.design_with([state.problem.members(one) for one in state.patterns])
     del fit
     state.forget()  # a second factor beside the first would nearly double the memory
-    return Fit(design, covariances, kept, basis)
+    return Fit(design.with_vectors(vectors), covariances, kept, basis)
 
 
 def _unseen_setups(checked: Examination) -> Floats:

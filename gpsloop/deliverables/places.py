@@ -44,7 +44,8 @@ def locate(facts: Assessment, origin: Floats | None, grid: Grid | None) -> Place
         )
     if len(network.axes) < 3 and not is_local:
         raise InputError(
-            "--map: this network has no plan, so its stations cannot be placed. Use --html for a diagram."
+            "--map: this network has no plan, so its stations cannot be placed. "
+            "Use --html for a diagram."
         )
     known: dict[Literal["control", "positions"], dict[int, Floats]] = {
         "control": {s: at for s, at in marks.items() if not is_local and is_on_earth(at)},
@@ -65,7 +66,8 @@ def locate(facts: Assessment, origin: Floats | None, grid: Grid | None) -> Place
         positions[largest] = coordinates[largest] - coordinates[largest].mean(axis=0) + origin
     else:
         raise InputError(
-            "--map needs to know where the survey is. Give --control FILE, or --origin LAT,LON for a rough place."
+            "--map needs to know where the survey is. Give --control FILE, "
+            "or --origin LAT,LON for a rough place."
         )
     angles, placed = np.full((len(part), 2), np.nan), np.isfinite(lengths(positions))
     angles[placed] = (grid.ellipsoid if grid else Ellipsoid()).geodetic(positions[placed])[:, :2]

@@ -182,7 +182,7 @@ class _Planner:
         return [self.add(chain[a], chain[b]) for a, b in rungs if chain[a] != chain[b]]
 
     def check_the_rest(self) -> None:
-        """Puts every bridge on a loop, the farthest out first, with the most gain for the length."""
+        """Puts every bridge on a loop, the farthest first, with the most gain for the length."""
         size, ends, arcs, setups = self._graph()
         tree = BridgeTree(size, ends, self.size)
         pieces = Groups(tree.piece[: self.size], len(tree.depths))
@@ -237,7 +237,7 @@ class _Planner:
                 credit(self.add(*best, known[0] if known else None), tree.join(*best))
 
     def _graph(self) -> tuple[int, Ints, Ints, Ints]:
-        """Stations, and a node for each set-up that the file gives; then its arcs and set-ups' marks."""
+        """Nodes are stations and the file's set-ups; edges are arcs, then set-ups' ties."""
         observations, setups = self.checked.observations, self.checked.observations.setups
         rows = np.flatnonzero(self.counts[observations.arcs])
         given = np.flatnonzero((setups.sizes > 1) & ~setups.is_inferred & (not self.is_levelling))

@@ -72,7 +72,10 @@ LOOP_RULES = {
             _by_km(double_run),
             _by_km(known),
             width=1,
-            citation=f"{_GSI}, articles 65 and 69, {'class ' + name if name.isdigit() else name} levelling",
+            citation=(
+                f"{_GSI}, articles 65 and 69, {'class ' + name if name.isdigit() else name} "
+                "levelling"
+            ),
             omits="the field procedure",
         )
         for name, double_run, loop, known in [
@@ -90,7 +93,9 @@ ACCURACY_RULES = {
         Allowance(0.030, 100),
         most=0.20,
         width=3,
-        citation="New Zealand's Cadastral Survey Rules 2021, rule 19, which names no confidence level",
+        citation=(
+            "New Zealand's Cadastral Survey Rules 2021, rule 19, which names no confidence level"
+        ),
         omits="pairs of marks that no arc joins",
     ),
     **{
@@ -119,7 +124,9 @@ ACCURACY_RULES = {
             is_one_sigma=True,
             is_free=True,
             width=1,
-            citation=f"FGCS 1984, elevation difference accuracy of order {name.replace('-', ', class ')}",
+            citation=(
+                f"FGCS 1984, elevation difference accuracy of order {name.replace('-', ', class ')}"
+            ),
             omits="closures, the field procedure, and pairs of marks that no section joins",
         )
         for name, millimetres in [

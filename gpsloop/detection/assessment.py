@@ -10,6 +10,7 @@ import numpy as np
 from gpsloop.adjustment.fit import Fit
 from gpsloop.adjustment.observations import Observations
 from gpsloop.adjustment.summary import Weights, summarise
+from gpsloop.adjustment.system import System
 from gpsloop.detection import reliability
 from gpsloop.detection.diagnosis.causes import diagnose
 from gpsloop.detection.diagnosis.findings import Examiner
@@ -69,13 +70,7 @@ def examine(
         observations, state, fit, findings, (ranking.arcs, ranking.peeled)
     )
     weights = summarise(observations, state.variances, state.estimate.covariance)
-    after = before = _totals(fit, weights)
-    if state.held or len(observations.withheld):
-        everything = Explanation(state.problem, np.ones_like(state.kept), state.variances)
-        everything = everything if state.patterns else state.keeping(everything.kept)
-        before = _totals(
-            reported_fit(observations, everything, everything.kept, with_withheld=True), weights
-        )
+    after = _totals(fit, weights)
     is_excessive = _is_excessive(observations, state)
     verdict: Verdict = "pass" if state.fit.dof else "unchecked"
     if findings or is_excessive or outcome.is_overwhelmed:
@@ -94,7 +89,7 @@ def examine(
         loops=len(observations.arcs) - stations + part_count,
         parts=part_count,
         weights=weights,
-        before=before,
+        before=after,
         after=after,
         arcs=figures,
         station_deviation=ranking.stations,
@@ -114,31 +109,42 @@ def examine(
         coordinates=coordinates,
         orientation=observations.orientation,
     )
-    return Examination(facts, observations, state, examiner.undecided)
+    undecided = examiner.undecided
+    if state.held or len(observations.withheld):
+        everything = Explanation(state.problem, np.ones_like(state.kept), state.variances)
+        everything = everything if state.patterns else state.keeping(everything.kept)
+        if not for_coordinates:  # one factor at a time, since it is most of the memory
+            del fit, examiner, outcome
+            state.forget()
+        before = reported_fit(observations, everything, everything.kept, with_withheld=True)
+        facts = replace(facts, before=_totals(before, weights))
+    return Examination(facts, observations, state, undecided)
 
 
 def reported_fit(
     observations: Observations, state: Explanation, kept: Mask, *, with_withheld: bool = False
 ) -> Fit:
-    """The fit of the whole system, whose figures another program would reproduce.
-
-    A set-up without noise of its own was all but rigid in the search. Here its arcs join the mark.
-    """
-    whole, noise = observations.whole, state.problem.noise
-    is_rigid = noise.is_tie.any() and not any(part.kind == "setup" for part in noise.parts)
-    if not (is_rigid or len(observations.withheld)) and kept is state.kept:
+    """The fit of the whole system, whose figures another program would reproduce."""
+    whole = with_rigid_setups(observations.whole, state, kept)
+    if whole is observations.system and kept is state.kept:
         return state.fit
     patterns = [state.problem.members(hypothesis) for hypothesis in state.patterns]
-    if is_rigid:
-        ties, nodes = noise.is_tie & kept, np.arange(whole.size)
-        for pattern in patterns:
-            ties[pattern.rows] = False
-        nodes[observations.ends[ties, 1]] = observations.ends[ties, 0]
-        whole = replace(
-            whole, ends=np.where(whole.noise.is_tie[:, None], whole.ends, nodes[whole.ends])
-        )
     kept = np.pad(kept, (0, len(observations.withheld)), constant_values=with_withheld)
     return whole.fit(state.variances, kept, whole.design_with(patterns) if patterns else None)
+
+
+def with_rigid_setups(system: System, state: Explanation, kept: Mask) -> System:
+    """A set-up without noise of its own is all but rigid in the search. Here it joins its mark."""
+    noise = state.problem.noise
+    if not noise.is_tie.any() or any(part.kind == "setup" for part in noise.parts):
+        return system
+    ties, nodes = noise.is_tie & kept, np.arange(system.size)
+    for hypothesis in state.patterns:
+        ties[state.problem.members(hypothesis).rows] = False
+    marks, setups = state.problem.system.ends[ties].T
+    nodes[setups] = marks
+    ends = np.where(system.noise.is_tie[:, None], system.ends, nodes[system.ends])
+    return replace(system, ends=ends)
 
 
 def _ranking(network: Network, coordinates: Floats, findings: list[Mistake]) -> Ranking:

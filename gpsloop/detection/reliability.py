@@ -54,13 +54,15 @@ def arc_figures(
     if up is not None:
         along = blocks.dot(residuals, up[:count])
         sizes = np.c_[np.sqrt(np.maximum(sizes[:, 0] ** 2 - along**2, 0)), along]
-    expected = state.problem.noise.directional(state.variances, np.arange(count))
-    expected *= np.clip(fit.redundancy[:count, None], 0, 1)
+    expected: Floats = state.problem.noise.directional(state.variances, np.arange(count))
+    shares: Floats = np.clip(fit.redundancy[:count, None], 0, 1)
     return ArcFigures(
         length=by_arc(spans, counts),
         residual_sizes=by_arc(sizes, checked),
-        residual_sigmas=by_arc(np.sqrt(expected), checked),
-        group=np.nan_to_num(by_arc(observations.weighting.groups * 1.0, counts)).astype(np.intp),
+        residual_sigmas=by_arc(np.sqrt(expected * shares), checked),
+        group=np.nan_to_num(by_arc(observations.weighting.groups.astype(float), counts)).astype(
+            np.intp
+        ),
         status=status,
         deviation=deviations[0],
         peeled=deviations[1],

@@ -41,7 +41,8 @@ def read_control(
         )
         notes.append(
             f"{control.file}: heights above sea level are not ellipsoidal heights, so "
-            f"{listing(sorted(control.plan_only), most=4)} serve{'s' * (len(control.plan_only) == 1)} in plan only."
+            f"{listing(sorted(control.plan_only), most=4)} "
+            f"serve{'s' * (len(control.plan_only) == 1)} in plan only."
         )
     names = _as_in_network(control.names, network)
     plan_only = frozenset(
@@ -87,16 +88,14 @@ def _from_table(source: Source, network: Network, grid: Grid | None) -> Control:
     # Vectors in feet often come with control in metres. The spacing of the marks tells.
     misfits = {unit: _misfit(control, network) for unit, control in readings.items()}
     is_told = min(misfits.values()) < max(misfits.values())
-    unit = (
-        min(misfits, key=misfits.__getitem__)
-        if is_told
-        else 1.0
-        if len(network.axes) == 3 and not grid
-        else next(iter(misfits))
-    )
+    unit = 1.0 if len(network.axes) == 3 and not grid else next(iter(misfits))
+    if is_told:
+        unit = min(misfits, key=misfits.__getitem__)
+    name = {asked: source.options.units, 1.0: "metres"}.get(unit, "the unit of the grid")
     note = (
-        f"{source.name}: values without a unit were read as {'metres' if unit == 1 else source.options.units if unit == asked else 'in the unit of the grid'}"
-        f"{', which fits the spacing of the marks' if is_told else ''}. A unit in the heading overrides that."
+        f"{source.name}: values without a unit were read in {name}"
+        f"{', which fits the spacing of the marks' if is_told else ''}. "
+        "A unit in the heading overrides that."
     )
     return replace(readings[unit], notes=(*readings[unit].notes, note))
 
@@ -128,11 +127,15 @@ def _from_fixed_points(source: Source, network: Network) -> Control:
     if not points:
         raise InputError(
             f"{source.name}: this {source.format.title} file holds no point fixed in "
-            f"{'height' if is_levelling else 'three dimensions'}. Give the control as a table. {REMEDY}"
+            f"{'height' if is_levelling else 'three dimensions'}. Give the control as a table. "
+            f"{REMEDY}"
         )
     coordinates = np.array([values for _, values in points.values()], float)
     covariances = np.tile(DEFAULT_CONTROL_SIGMA**2 * np.eye(len(network.axes)), (len(points), 1, 1))
-    note = f"{source.name}: its fixed points ({listing(list(points), most=4)}) are the control, each good to {distance(DEFAULT_CONTROL_SIGMA)}."
+    note = (
+        f"{source.name}: its fixed points ({listing(list(points), most=4)}) are the control, "
+        f"each good to {distance(DEFAULT_CONTROL_SIGMA)}."
+    )
     lines = tuple(point.line for point, _ in points.values())
     plan_only = frozenset(
         n for n, (point, _) in points.items() if point.is_plan_only and not is_levelling

@@ -70,7 +70,10 @@ def _with_projects_apart(networks: list[SourcedNetwork]) -> list[SourcedNetwork]
     )
     if not (clashes := sorted(serial for serial, times in meanings.items() if times > 1)):
         return networks
-    note = f"The G-files use serial numbers ({listing(clashes, most=3)}) for different marks, so stations go by their four-character ids."
+    note = (
+        f"The G-files use serial numbers ({listing(clashes, most=3)}) for different marks, "
+        "so stations go by their four-character ids."
+    )
     if any(len(set(named.values())) < len(named) for named in projects.values()):
         raise InputError(
             f"{note.partition(', so')[0]}, and their ids are not unique. Check each project alone."

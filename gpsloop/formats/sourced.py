@@ -24,7 +24,7 @@ class SourcedNetwork(Network):
         return cls(**{field.name: getattr(network, field.name) for field in fields(network)})
 
     def corrected(self, edits: Sequence[Edit]) -> SourcedNetwork:
-        """An arc that is edited again keeps its first record as the observed one, and stays fitted."""
+        """An arc edited again keeps its first record as the observed one, and stays fitted."""
         history = {edit.index: edit for edit in self.edits}
         for edit in edits:
             kind = "fitted" if self.fitted[edit.index] and edit.new.enabled else edit.kind

@@ -87,7 +87,8 @@ def draft(
         options, where = ReadOptions(chosen), None
         if chosen == "csv" and len(network.cross):
             notes.append(
-                f"CSV cannot hold the correlations between vectors, so {count(len(network.cross), 'block')} of them were dropped. JSON keeps them."
+                "CSV cannot hold the correlations between vectors, "
+                f"so {count(len(network.cross), 'block')} of them were dropped. JSON keeps them."
             )
     try:
         again: Network = from_sources([replace(decode(path, data, options), path=where)])
@@ -97,7 +98,8 @@ def draft(
     if fault:
         remedy = "Write CSV instead" if chosen == "same" else "Please report this, with the input"
         raise InputError(
-            f"Nothing was written: as {title}, it would not read back as it should ({fault.rstrip('.')}). {remedy}."
+            f"Nothing was written: as {title}, it would not read back as it should "
+            f"({fault.rstrip('.')}). {remedy}."
         )
     # What the output cannot hold is still known of it.
     again = replace(

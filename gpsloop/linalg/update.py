@@ -1,4 +1,4 @@
-"""The factor of a graph's matrix in which a few edges have come or gone, without factoring again."""
+"""The factor of a graph's matrix after a few edges come or go, without factoring again."""
 
 from __future__ import annotations
 

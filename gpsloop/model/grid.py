@@ -45,7 +45,8 @@ class Grid:
             ) from None
         if self._projection is None or found.ellipsoid is None:
             raise InputError(
-                f"--crs: {crs} ({found.name}) is no map grid. Give a projected one, like EPSG:7855; "
+                f"--crs: {crs} ({found.name}) is no map grid. Give a projected one, "
+                "like EPSG:7855; "
                 "latitudes and longitudes need no --crs."
             )
         self.code, self.name = str(crs), found.name

@@ -123,7 +123,8 @@ class Network:
                 spread = np.array(sigmas, float)
                 if spread.shape == (size,) == (width,) and np.ptp(spread):
                     notes = (
-                        f"The {size} sigmas were taken as one an arc. For one an axis, give them as one row: [[...]].",
+                        f"The {size} sigmas were taken as one an arc. For one an axis, "
+                        "give them as one row: [[...]].",
                     )
                 spread = spread[:, None] if spread.shape == (size,) else spread
                 spread = np.broadcast_to(spread, values.shape)

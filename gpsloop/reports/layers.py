@@ -50,7 +50,7 @@ def features(
     arcs: Columns | None = None,
     planned: Columns | None = None,
 ) -> Iterator[Feature]:
-    """The other arguments add figures to the stations and the arcs, and lines still to be observed."""
+    """The other arguments add figures to stations and arcs, and lines still to be observed."""
     network, figures = check.network, check.arcs
     points = places.angles[:, ::-1].round(9).tolist()
     finding_of: list[tuple[int | None, str | None]] = [(None, None)] * len(network)
@@ -120,7 +120,8 @@ def _kml(found: Iterator[Feature], remarks: str) -> Iterator[bytes]:
     yield f"<name>gpsloop</name><description>{text(remarks)}</description>\n".encode()
     for status, (colour, width) in _STYLES.items():
         backward = f"ff{colour[4:]}{colour[2:4]}{colour[:2]}"
-        yield f'<Style id="{status}"><LineStyle><color>{backward}</color><width>{width}</width></LineStyle></Style>\n'.encode()
+        line = f"<LineStyle><color>{backward}</color><width>{width}</width></LineStyle>"
+        yield f'<Style id="{status}">{line}</Style>\n'.encode()
     folder = None
     for feature in found:
         row, place = feature.properties, " ".join(f"{x},{y}" for x, y in feature.points)
@@ -148,5 +149,6 @@ def _kml(found: Iterator[Feature], remarks: str) -> Iterator[bytes]:
             for k, v in row.items()
             if v is not None and k != "name"
         )
-        yield f"<Placemark><name>{text(name)}</name>{style}<ExtendedData>{data}</ExtendedData>{shape}</Placemark>\n".encode()
+        body = f"<name>{text(name)}</name>{style}<ExtendedData>{data}</ExtendedData>{shape}"
+        yield f"<Placemark>{body}</Placemark>\n".encode()
     yield f"{'</Folder>' * bool(folder)}</Document></kml>\n".encode()

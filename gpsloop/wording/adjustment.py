@@ -16,7 +16,8 @@ def summary(result: Adjusted, check: Assessment) -> str:
     if result.accuracy:
         failing, tested = len(result.arcs.failing), int((~np.isnan(result.arcs.usage)).sum())
         sentences.append(
-            f"{failing:,} of {count(tested, 'arc')} {'does' if failing == 1 else 'do'} not meet the accuracy."
+            f"{failing:,} of {count(tested, 'arc')} {'does' if failing == 1 else 'do'} not meet "
+            "the accuracy."
             if failing
             else "Every arc meets the accuracy."
         )
@@ -25,7 +26,10 @@ def summary(result: Adjusted, check: Assessment) -> str:
 
 def datum(result: Adjusted, check: Assessment) -> str:
     if not (control := check.control):
-        return f"none. Positions are relative to {result.reference}, which stands at zero; --control places them."
+        return (
+            f"none. Positions are relative to {result.reference}, which stands at zero; "
+            "--control places them."
+        )
     wrong = {mark for f in check.findings for s in (f.suspect, *f.rivals) for mark in s.marks}
     others = [
         n
@@ -36,8 +40,12 @@ def datum(result: Adjusted, check: Assessment) -> str:
     clauses += [f"{listing(others)} weighted by {'their' if others[1:] else 'its'} sigmas"] * bool(
         others
     )
-    frame = " No datum is transformed: coordinates are in that of the control, and the vectors must be too."
-    return f"{'; '.join(clauses) or 'the control, which disagrees with itself'}.{frame * result.is_on_earth}"
+    frame = (
+        " No datum is transformed: coordinates are in that of the control, "
+        "and the vectors must be too."
+    )
+    marks = "; ".join(clauses) or "the control, which disagrees with itself"
+    return f"{marks}.{frame * result.is_on_earth}"
 
 
 def heights(result: Adjusted) -> str | None:
@@ -53,7 +61,7 @@ def heights(result: Adjusted) -> str | None:
 
 
 def grid(result: Adjusted) -> str | None:
-    return result.grid and f"{result.grid.name} ({result.grid.code})."
+    return f"{result.grid.name} ({result.grid.code})." if result.grid else None
 
 
 def allowance(result: Adjusted, check: Assessment) -> str | None:
@@ -106,7 +114,8 @@ def notes(result: Adjusted, check: Assessment) -> list[str]:
     ]:
         found.append(
             f"{count(len(unsure), 'station')} may be out by the whole of an open finding, and so "
-            f"{'have' if unsure[1:] else 'has'} no uncertainty: {listing(unsure)}. `gpsloop plan` says what to observe."
+            f"{'have' if unsure[1:] else 'has'} no uncertainty: {listing(unsure)}. "
+            "`gpsloop plan` says what to observe."
         )
     if lost := [
         name
@@ -131,11 +140,13 @@ def notes(result: Adjusted, check: Assessment) -> list[str]:
         and check.weights.is_scale_fitted
     ):
         found.append(
-            "There are too few loops to learn the noise, so the uncertainties rest on an assumption."
+            "There are too few loops to learn the noise, "
+            "so the uncertainties rest on an assumption."
         )
     if result.grid and not result.grid.is_geocentric:
         found.append(
-            f"{result.grid.name} is on a local datum, which is turned and scaled against that of GNSS. "
+            f"{result.grid.name} is on a local datum, "
+            "which is turned and scaled against that of GNSS. "
             "No datum is transformed, so expect errors of several ppm."
         )
     return found

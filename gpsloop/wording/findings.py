@@ -87,7 +87,10 @@ def near_miss(network: Network, miss: NearMiss) -> str:
             "on that mark, one of the two is wrong; give both one name to find out which."
         )
     subject = suspect(network, miss.suspect)
-    return f"{subject[0].upper()}{subject[1:]} is out by {size(miss.offset)}, {miss.ratio:.0%} of what would fail."
+    return (
+        f"{subject[0].upper()}{subject[1:]} is out by {size(miss.offset)}, "
+        f"{miss.ratio:.0%} of what would fail."
+    )
 
 
 def same_place(name: str, mark: str, apart: float) -> str:
@@ -185,7 +188,10 @@ def _rod(mistake: Mistake) -> str:
     )
     if mistake.local and mistake.direction == "vertical":
         way = "small" if mistake.local[2] > 0 else "large"
-        return f"{story}The rod height was probably entered {distance(abs(mistake.local[2]))} too {way}."
+        return (
+            f"{story}The rod height was probably entered {distance(abs(mistake.local[2]))} too "
+            f"{way}."
+        )
     if mistake.local:
         return f"{story}It is not just in height, so suspect a wrong fix, or a base that shifted."
     return f"{story}Probably a wrong rod height, or a base that shifted."
@@ -202,7 +208,10 @@ def _moved(mistake: Mistake) -> str:
 
 
 def _receiver(mistake: Mistake) -> str:
-    story = f"Wherever receiver {mistake.receiver} stood, the mark is displaced by {size(mistake.offset)}. "
+    story = (
+        f"Wherever receiver {mistake.receiver} stood, "
+        f"the mark is displaced by {size(mistake.offset)}. "
+    )
     if mistake.local and mistake.direction == "vertical":
         way = "high" if mistake.local[2] > 0 else "low"
         return f"{story}It reads {way}: check its antenna model and how its height is measured."

@@ -63,11 +63,13 @@ def notes(report: Closures) -> list[str]:
         )
     if report.limits and report.limits.is_across_sessions and not report.is_across_sessions:
         found.append(
-            "The rule asks for loops that mix sessions. Without a session column, that was not tested."
+            "The rule asks for loops that mix sessions. Without a session column, "
+            "that was not tested."
         )
     if report.unmixed:
         found.append(
-            f"No loop that mixes sessions passes through {count(len(report.unmixed), 'arc')}: {listing(report.unmixed)}."
+            f"No loop that mixes sessions passes through {count(len(report.unmixed), 'arc')}: "
+            f"{listing(report.unmixed)}."
         )
     if report.is_statistical and check.is_bad_throughout and check.weights.is_scale_fitted:
         found.append("The survey is bad throughout, so loops are held to ordinary GNSS noise.")

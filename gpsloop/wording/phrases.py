@@ -139,13 +139,15 @@ def blind_spots(result: Assessment, most: int) -> list[str]:
     if once := result.set_up_once:
         by_order = " (to judge by the order of the rows)" * bool(result.sessions_from_order)
         sentences.append(
-            f"{count(len(once), 'station')} set up only once{by_order}, so a wrong antenna height passes: "
+            f"{count(len(once), 'station')} set up only once{by_order}, "
+            "so a wrong antenna height passes: "
             f"{listing(once, most)}."
         )
     if untested := result.untested_setups:
+        names = [suspect(network, one) for one in untested[:most]]
         sentences.append(
             f"{count(len(untested), 'set-up')} in no loop, so a wrong antenna height passes: "
-            f"{listing([suspect(network, one) for one in untested[:most]], most, total=len(untested))}."
+            f"{listing(names, most, total=len(untested))}."
         )
     if not result.has_setups and len(network.axes) == 3 and result.loops:
         sentences.append(

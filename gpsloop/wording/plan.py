@@ -11,12 +11,18 @@ from gpsloop.model.text import count, distance, listing
 
 def summary(plan: Plan, check: Assessment) -> str:
     if check.is_bad_throughout:
-        return "The survey is bad throughout, and no few baselines would mend that. See `gpsloop check`."
+        return (
+            "The survey is bad throughout, and no few baselines would mend that. "
+            "See `gpsloop check`."
+        )
     if not plan.observe:
         return "No baseline would help." if plan.needs_control else "Nothing more needs observing."
     total = sum(baseline.length for baseline in plan.observe)
     kind = "section" if len(check.network.axes) == 1 else "baseline"
-    return f"Observe {count(len(plan.observe), kind)}{f', {distance(total)} in all' * math.isfinite(total)}."
+    return (
+        "Observe "
+        f"{count(len(plan.observe), kind)}{f', {distance(total)} in all' * math.isfinite(total)}."
+    )
 
 
 def reason(baseline: Baseline) -> str:
@@ -29,19 +35,24 @@ def reason(baseline: Baseline) -> str:
         clauses.append(f"checks arc{'s' * (len(arcs) > 1)} {listing(arcs)}, now in no loop")
     if marks := baseline.tests:
         clauses.append(f"tests the set-up{'s' * (len(marks) > 1)} at {listing(marks)}")
-    return f"{'A repeat' if baseline.is_repeat else 'It'}{' that' * baseline.is_repeat} {listing(clauses)}."
+    return (
+        f"{'A repeat' if baseline.is_repeat else 'It'}{' that' * baseline.is_repeat} "
+        f"{listing(clauses)}."
+    )
 
 
 def notes(plan: Plan, check: Assessment) -> list[str]:
     found = []
     if numbers := plan.needs_control:
         found.append(
-            f"No baseline can say which control mark is wrong (finding {listing(numbers)}). Tie the "
+            f"No baseline can say which control mark is wrong (finding {listing(numbers)}). "
+            "Tie the "
             "survey to one more."
         )
     if check.cut_off:
         found.append(
-            f"{count(len(check.cut_off), 'part')} of the network cut off from the rest. Nothing says "
+            f"{count(len(check.cut_off), 'part')} of the network cut off from the rest. "
+            "Nothing says "
             "where they lie, so the plan does not join them."
         )
     return found
@@ -50,4 +61,7 @@ def notes(plan: Plan, check: Assessment) -> list[str]:
 def practice(check: Assessment) -> str:
     if len(check.network.axes) == 1:
         return "Add the new sections to the file, and check again."
-    return "Set up afresh at both ends, and measure each height anew. Add the baselines to the file as new sessions, and check again."
+    return (
+        "Set up afresh at both ends, and measure each height anew. "
+        "Add the baselines to the file as new sessions, and check again."
+    )

@@ -108,7 +108,8 @@ def map_notes(places: Places) -> list[str]:
             else "placed by the file's approximate positions"
         )
         found.append(
-            f"The map's place is rough: the survey was {basis}. Its shape is right; --control places it."
+            f"The map's place is rough: the survey was {basis}. Its shape is right; "
+            "--control places it."
         )
     if lost := int(np.isnan(places.angles[:, 0]).sum()):
         found.append(f"The map leaves out {count(lost, 'station')} that nothing places.")

@@ -30,7 +30,7 @@ class Witness:
     def of_row(
         self, row: int, change: Floats, ends: tuple[int, int] | None = None
     ) -> Evidence | None:
-        """`change` is what the repair adds to the row, and `ends` are the nodes that it gives it."""
+        """`change` is what the repair adds to the row, and `ends` the nodes that it gives it."""
         route = self._sound.loop_through(row) if self.state.patterns else self.state.loops.get(row)
         mended = self._sound.loop_through(row, ends) if ends else route
         return route and mended and evidence(self.observations, route, mended, change)

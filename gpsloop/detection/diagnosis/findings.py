@@ -221,7 +221,7 @@ class Examiner:
         )
 
     def _is_base(self, suspect: Suspect) -> bool:
-        """Whether a set-up's arcs are an unbroken stretch of the file, and more than a triangle's."""
+        """Whether a set-up's arcs run unbroken in the file, and are more than a triangle's."""
         return suspect.arcs[-1] - suspect.arcs[0] + 1 == len(suspect.arcs) >= SHORTEST_RUN
 
     def _ends_its_run(self, case: Case, node: int) -> bool:
@@ -238,7 +238,7 @@ class Examiner:
         return new
 
     def _stray_name(self, alias: Alias) -> Mistake | None:
-        """A name of one set-up, at the place of a mark with more, is a slip. Others may be meant."""
+        """A name of one set-up, at the place of a mark with more, is a slip. Others need not be."""
         observations, at_node = self.observations, self.problem.at_node
         rows = at_node[alias.name] // 2
         setups = set(

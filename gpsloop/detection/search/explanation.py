@@ -56,7 +56,7 @@ class Explanation:
         return len(self.held) >= count and len(self.held) > share * loops
 
     def inflation_for(self, rows: Ints, ways: Floats) -> Floats:
-        """For errors in these rows and directions: what the uncertain noise adds to the threshold."""
+        """For errors in these rows and directions: what uncertain noise adds to the threshold."""
         noise = self.problem.noise
         if not (noise.parts and len(rows)):
             return np.ones(len(rows))

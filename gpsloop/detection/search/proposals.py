@@ -46,7 +46,7 @@ def proposals(state: Explanation, sources: list[Source]) -> list[Proposal]:
 
 
 class _Offsets:
-    """Each row's offset as if no pattern were held. What one row shows, all in series with it do."""
+    """Each row's offset as if no pattern were held. Rows in series all show the same."""
 
     def __init__(self, state: Explanation) -> None:
         self.state, self.problem, self.threshold = state, state.problem, state.problem.threshold
@@ -143,7 +143,7 @@ class _Offsets:
         return Proposal(hypothesis, frozenset(replaced), gain - price)
 
     def _could_be_chance(self, shift: Floats, rows: Ints) -> bool:
-        """Whether unrelated blunders of this size would agree as well, too often to name a cause."""
+        """Whether unrelated blunders of this size agree as well too often to name a cause."""
         if (self.tests[rows] > self.threshold.chi_square).sum() < 2:
             return False  # they are no blunders one by one, and the price of the pattern decides
         covariances = 2 * self.state.fit.offset_covariances[self.like[rows[:20]]]

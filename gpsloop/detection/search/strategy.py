@@ -103,7 +103,7 @@ def _improved(state: Explanation, patterns: list[Source]) -> Outcome:
 
 
 def _with_hidden_pattern(state: Explanation, challenger: Challenger) -> Explanation | None:
-    """A displacement that spoils many arcs becomes noise, unless it is held while that is fitted."""
+    """A displacement that spoils many arcs becomes noise, unless held while that is fitted."""
     is_small = state.problem.noise.parts and state.fit.dof < PLENTY_OF_DOF
     if not (is_small and (changes := challenger.nearest_pattern())):
         return None

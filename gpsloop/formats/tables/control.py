@@ -29,7 +29,9 @@ _ROLES = {
     "slon": "(?:s|sd|sigma)(?:lon|long|longitude)",
     "su": "(?:s|sd|sigma)(?:v|vert|vertical)",
     "ellh": "ellh|hell",
-    "sea": "alt|altitude|(?:ortho|orthometric|msl|normal)h?|h(?:ortho|msl)|rl|(?:reduced)?level|ahdh?|navd88h?",
+    "sea": (
+        "alt|altitude|(?:ortho|orthometric|msl|normal)h?|h(?:ortho|msl)|rl|(?:reduced)?level|ahdh?|navd88h?"
+    ),
 }
 _SEXAGESIMAL = re.compile(
     r"([-NSEW]?) *(\d{1,3})[° :]+([0-5]?\d)['′ :]+([0-5]?\d(?:[.,]\d+)?)[\"″' ]*([NSEW]?)"
@@ -147,7 +149,8 @@ class ControlTable:
             places = grid.geodetic(self._numbers(plane, unit=grid.metres))
         elif heights and self._find("e n"):
             raise InputError(
-                f"{self.where}: eastings and northings need their grid. Give --crs, like --crs EPSG:7855."
+                f"{self.where}: eastings and northings need their grid. Give --crs, "
+                "like --crs EPSG:7855."
             )
         else:
             wanted = "name and height" if len(axes) == 1 else f"name, {listing(axes)}"
@@ -155,7 +158,8 @@ class ControlTable:
         if grid:
             self._refuse(
                 grid.is_far(places),
-                f"the mark lies far outside {grid.name}. Check --crs, and that easting and northing are not swapped.",
+                f"the mark lies far outside {grid.name}. Check --crs, "
+                "and that easting and northing are not swapped.",
             )
         self.problems.raise_any()
         geodetic = np.c_[places, self._numbers(heights)]

@@ -37,7 +37,7 @@ def is_data(row: Sequence[str], names: int = 2) -> bool:
 
 
 def stacked(upper: Sequence[str], lower: Sequence[str], role_of: RoleOf) -> list[str] | None:
-    """One header from two rows, such as `From,To,Vector (ft),,` over `,,dX,dY,dZ` or a row of units.
+    """One header from two rows, like `From,To,Vector (ft),,` over `,,dX,dY,dZ` or a row of units.
 
     None if the two say no more together than the better of them does alone.
     """

@@ -172,7 +172,8 @@ class _Document:
         except (KeyError, TypeError, ValueError, OverflowError):
             pass
         raise self._error(
-            f'{CROSS_KEY} cannot be read. Give each like {{"arcs": [1, 2], "covariance": [[...]]}}.',
+            f"{CROSS_KEY} cannot be read. "
+            'Give each like {"arcs": [1, 2], "covariance": [[...]]}.',
             at,
         )
 

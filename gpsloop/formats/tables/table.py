@@ -164,8 +164,10 @@ class TableReader:
         ):
             self.metres |= dict.fromkeys(columns, 0.001)
             self.notes.append(
-                f"{self.source.name}: sigmas of about {np.median(values):g} without a unit were read as "
-                "millimetres. If they are metres, give --units m; for another unit, put it in the heading."
+                f"{self.source.name}: sigmas of about {np.median(values):g} without a unit were "
+                "read as "
+                "millimetres. If they are metres, give --units m; for another unit, "
+                "put it in the heading."
             )
 
     def _names(self) -> tuple[list[str], list[str]]:

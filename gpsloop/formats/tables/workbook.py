@@ -89,7 +89,8 @@ def sheet_table(source: Source, problems: Problems, subject: Subject = ARCS) -> 
     problems.raise_any()
     if hidden := set(map(int, _HIDDEN.findall(sheet.markup))) & set(table.lines):
         table.notes.append(
-            f"{source.name}: hidden {line_list(hidden, 'row')} read like the others. Delete or disable any that should not count."
+            f"{source.name}: hidden {line_list(hidden, 'row')} read like the others. "
+            "Delete or disable any that should not count."
         )
     if strays:
         table.notes.append(
@@ -105,13 +106,15 @@ def _other_sheets(
     source: Source, chosen: _Sheet, others: list[_Sheet], subject: Subject
 ) -> list[str]:
     notes = [
-        f"{source.name}: read sheet {chosen.name!r}, and not {listing([repr(s.name) for s in others])}."
+        f"{source.name}: read sheet {chosen.name!r}, "
+        f"and not {listing([repr(s.name) for s in others])}."
     ] * bool(others)
     for sheet in others:
         if lines := [line for line, row in sheet.rows.items() if is_data(row, subject.names)]:
             notes.append(
                 f"{source.name}: {'' if sheet.is_visible else 'hidden '}sheet {sheet.name!r} has "
-                f"{count(len(lines), 'row')} of numbers ({line_list(lines, 'row')}), NOT read. If they "
+                f"{count(len(lines), 'row')} of numbers ({line_list(lines, 'row')}), NOT read. "
+                "If they "
                 "belong to the survey, save that sheet as a file of its own, and name both files."
             )
     return notes

@@ -209,7 +209,8 @@ def _add_vector(
     start, end = (record.head[at].strip() for at in columns.names[:2])
     if record.head[1:2] == "*" != lead.head[1:2]:
         builder.note(
-            f"the * on line {record.line} has no effect: only a cluster's first line can disable it."
+            f"the * on line {record.line} has no effect: "
+            "only a cluster's first line can disable it."
         )
     comment = (
         marks.get(" ".join(row[columns.values[0]].strip() for row in rows), "") if marks else ""
@@ -235,7 +236,8 @@ def _add_vector(
     ]
     if len(cross) not in (0, 9 * later):
         raise BadRecord(
-            f"the vector has {len(record.body)} lines, and its place in the cluster needs {3 + 3 * later}."
+            f"the vector has {len(record.body)} lines, "
+            f"and its place in the cluster needs {3 + 3 * later}."
         )
     for step, block in enumerate(np.reshape(cross, (-1, 3, 3)), 1):
         builder.correlate(index, index + step, block)

@@ -235,7 +235,8 @@ def read(source: Source) -> Network:
             reader.take_cluster(cluster)
     if reader.unused:
         vectors.note(
-            f"Gama does not use a point that is neither fixed nor adjusted, so the arcs of {listing(sorted(reader.unused))} are disabled."
+            "Gama does not use a point that is neither fixed nor adjusted, "
+            f"so the arcs of {listing(sorted(reader.unused))} are disabled."
         )
     if len(heights) and not len(vectors):
         return heights.network(width=1)

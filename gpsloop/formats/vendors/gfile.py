@@ -203,8 +203,10 @@ def cautions(network: SourcedNetwork) -> list[str]:
     notes = []
     if removed := [edit.index + 1 for edit in network.edits if not edit.new.enabled]:
         notes.append(
-            f"NGS ADJUST keeps a rejected vector (arc {listing(removed)}) with sigmas of 100 m, so a "
-            "blunder of kilometres still pulls on those correlated with it. Correct it, or have it reprocessed."
+            f"NGS ADJUST keeps a rejected vector (arc {listing(removed)}) with sigmas of 100 m, "
+            "so a "
+            "blunder of kilometres still pulls on those correlated with it. Correct it, "
+            "or have it reprocessed."
         )
     if any(edit.kind == "fitted" for edit in network.edits):
         notes.append(

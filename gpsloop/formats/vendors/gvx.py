@@ -94,7 +94,8 @@ def _point(builder: Builder, record: Element) -> _Point:
         position = earth_centred(latitude, longitude, height or 0.0)
         if (apart := float(lengths(position - builder.positions.get(name, position)))) > SAME_MARK:
             builder.note(
-                f"two POINTs named {name} lie {distance(apart)} apart (line {record.line}), and were "
+                f"two POINTs named {name} lie {distance(apart)} apart (line {record.line}), "
+                "and were "
                 "taken as one station. If they are two marks, give each its own NAME."
             )
         builder.locate(name, position)

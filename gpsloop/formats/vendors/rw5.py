@@ -83,7 +83,8 @@ class _Reader:
 
     def _warn_of_reference_points(self) -> None:
         self.builder.note(
-            "some vectors run to the antenna's reference point, but all were reduced from its phase "
+            "some vectors run to the antenna's reference point, "
+            "but all were reduced from its phase "
             "centre. Heights may be out by that offset."
         )
 
@@ -115,7 +116,8 @@ class _Reader:
             raise BadRecord(f"the vector has no {lacking} before it. Export the whole job.")
         if fields.get("BP") != base.name:
             raise BadRecord(
-                f"the vector is from {fields.get('BP')!r}, but the base is {base.name!r} (line {base.line}). Mend one."
+                f"the vector is from {fields.get('BP')!r}, "
+                f"but the base is {base.name!r} (line {base.line}). Mend one."
             )
         vector = np.clip(
             [number(fields.get(f"D{axis}"), f"D{axis}") for axis in "XYZ"], -1e11, 1e11

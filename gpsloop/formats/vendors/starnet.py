@@ -1,4 +1,4 @@
-"""STAR*NET data files: vectors (G0 to G3), or levelling (L) if there are none, and their options."""
+"""STAR*NET data files: vectors (G0 to G3), or else levelling (L), and their options."""
 
 from __future__ import annotations
 
@@ -174,7 +174,8 @@ class _Reader:
         path = _beside(Path(parent.name).parent if is_named_so else folder, name)
         if path is None:
             self.builder.note(
-                f"line {at}: {name!r} was not found, so NOTHING in it was checked. Put it beside this file."
+                f"line {at}: {name!r} was not found, so NOTHING in it was checked. "
+                "Put it beside this file."
             )
         elif any(
             other.path and other.path.is_file() and path.samefile(other.path)
@@ -202,7 +203,8 @@ class _Reader:
         known = [sum(name in self.names for name in split) for split in splits]
         if not splits or known.count(max(known)) > 1:
             raise BadRecord(
-                f"cannot tell the two stations. Write FROM{found.options.separator}TO; if names hold "
+                f"cannot tell the two stations. Write FROM{found.options.separator}TO; "
+                "if names hold "
                 "that sign, choose another with .SEPARATOR."
             )
         return splits[known.index(max(known))]

@@ -91,7 +91,7 @@ def adjust_columns(result: AdjustResult) -> Columns:
 
 
 def point_list(result: AdjustResult) -> Columns:
-    """Name, easting, northing and height come first, as data collectors expect, and all in one unit."""
+    """Name, easting, northing and height come first, as data collectors expect, in one unit."""
     stations, columns, unit = result.stations, station_columns(result), grid_unit(result)
     metres = result.grid.metres if result.grid else 1.0
     height = "Ellipsoidal height" if result.is_on_earth else "Height"

@@ -75,12 +75,13 @@ def _against_length(
     shown = arcs[:: 1 + len(arcs) // MOST_DOTS]
     some = f" One arc in {1 + len(arcs) // MOST_DOTS} is drawn." * (len(arcs) >= MOST_DOTS)
     return Chart(
-        f"{name}s of the arcs that passed. By the noise model, 95% should lie within the line{'s' * (len(curves) > 1)}.{some}",
+        f"{name}s of the arcs that passed. By the noise model, "
+        f"95% should lie within the line{'s' * (len(curves) > 1)}.{some}",
         (f"Length ({long_unit()})", f"{name} ({small_unit()})"),
         axes.ticks(),
         list(map(axes.polyline, curves)),
         dots="".join(f"M{x} {y}h0" for x, y in axes.placed(points[shown]).tolist()),
-        watched=[(*axes.placed(points[number - 1]).tolist(), number) for number in watched],
+        watched=[(x, y, arc) for arc in watched for x, y in axes.placed(points[[arc - 1]])],
     )
 
 
@@ -97,7 +98,8 @@ def _histogram(values: Floats) -> Chart:
         strict=True,
     )
     return Chart(
-        "Each component's residual over its own sigma. If the noise model is right, they follow the curve.",
+        "Each component's residual over its own sigma. If the noise model is right, "
+        "they follow the curve.",
         ("Normalized residual", "Components"),
         axes.ticks(),
         [axes.polyline(bell)],

@@ -22,7 +22,8 @@ def loops_page(report: LoopReport, top: Top) -> Page:
     shown = top.of(report.worst_first, 15)
     parts = figures(report, is_wide=False)
     page.heading(
-        f"Misclosures in {small_unit()}, {'nearest to failing' if report.verdict == 'pass' else 'worst'} first"
+        f"Misclosures in {small_unit()}, "
+        f"{'nearest to failing' if report.verdict == 'pass' else 'worst'} first"
     )
     page.table(
         ["Loop (arcs)", *parts, long_unit(), "ppm", ""],
