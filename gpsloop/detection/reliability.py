@@ -11,7 +11,7 @@ from gpsloop.adjustment.observations import Observations
 from gpsloop.detection.diagnosis.ambiguity import suspect_of
 from gpsloop.detection.facts import ArcFigures, Mistake, Suspect
 from gpsloop.detection.search.explanation import Explanation
-from gpsloop.graph.forest import Forest, parts
+from gpsloop.graph.forest import Forest, differences, parts
 from gpsloop.linalg import blocks
 from gpsloop.model.arrays import Floats, Groups, Ints, Mask, Texts, lengths
 
@@ -56,6 +56,12 @@ def arc_figures(
         sizes = np.c_[np.sqrt(np.maximum(sizes[:, 0] ** 2 - along**2, 0)), along]
     expected: Floats = state.problem.noise.directional(state.variances, np.arange(count))
     shares: Floats = np.clip(fit.redundancy[:count, None], 0, 1)
+    # An arc's residual is against its set-ups. A wrong one's is against the marks, so that a
+    # displacement shows in each arc that it spoils.
+    residual = by_arc(fit.residuals, rows >= 0) * turned
+    wrong = np.flatnonzero((status == "blunder") | (status == "suspect"))
+    marks = observations.node_of[network.ends[wrong]]
+    residual[wrong] = differences(fit.coordinates, marks) - network.vectors[wrong]
     return ArcFigures(
         length=by_arc(spans, counts),
         residual_sizes=by_arc(sizes, checked),
@@ -66,7 +72,7 @@ def arc_figures(
         status=status,
         deviation=deviations[0],
         peeled=deviations[1],
-        residual=by_arc(fit.residuals, rows >= 0) * turned,
+        residual=residual,
         normalized=by_arc(fit.residuals[:count] / np.sqrt(variances), checked) * turned,
         redundancy=redundancy,
         detectable=by_arc(np.sqrt(worst * state.problem.threshold.noncentrality()), checked),

@@ -40,6 +40,17 @@ def long(value: float) -> str:
     return f"{value / METRES[long_unit()]:.{decimals}f}" if math.isfinite(value) else ""
 
 
+def span(metres: float) -> str:
+    """The length of a baseline, as roughly as one plans it.
+
+    >>> span(83.2), span(1683.288)
+    ('83 m', '1.68 km')
+    """
+    if report_unit() == "m" and metres < 1000:
+        return f"{metres:.0f} m"
+    return f"{long(metres)} {long_unit()}"
+
+
 def figure(value: complex, digits: int = 4) -> str:
     if isinstance(value, complex) and abs(value.imag) > 1e-9 * abs(value):
         return f"{value:.{digits}g}"

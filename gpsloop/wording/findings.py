@@ -56,7 +56,7 @@ def explanation(result: Assessment, mistake: Mistake) -> str:
         f"or {listing(others, last='or', total=len(mistake.rivals))}. The loops cannot tell which."
     )
     if mistake.cause in _DISPLACEMENTS:
-        return f"{choice} If the first: {story}"
+        return f"{choice} Suppose the first. {story}"
     if mistake.cause == "typo":
         return f"{choice} The error is a round number on one axis, so look for a wrong digit."
     return choice

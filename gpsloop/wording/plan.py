@@ -6,7 +6,8 @@ import math
 
 from gpsloop.deliverables.plan import Baseline, Plan
 from gpsloop.detection.facts import Assessment
-from gpsloop.model.text import count, distance, listing
+from gpsloop.model.text import count, listing
+from gpsloop.wording.figures import span
 
 
 def summary(plan: Plan, check: Assessment) -> str:
@@ -19,10 +20,8 @@ def summary(plan: Plan, check: Assessment) -> str:
         return "No baseline would help." if plan.needs_control else "Nothing more needs observing."
     total = sum(baseline.length for baseline in plan.observe)
     kind = "section" if len(check.network.axes) == 1 else "baseline"
-    return (
-        "Observe "
-        f"{count(len(plan.observe), kind)}{f', {distance(total)} in all' * math.isfinite(total)}."
-    )
+    in_all = f", {span(total)} in all" if math.isfinite(total) else ""
+    return f"Observe {count(len(plan.observe), kind)}{in_all}."
 
 
 def reason(baseline: Baseline) -> str:
@@ -35,10 +34,7 @@ def reason(baseline: Baseline) -> str:
         clauses.append(f"checks arc{'s' * (len(arcs) > 1)} {listing(arcs)}, now in no loop")
     if marks := baseline.tests:
         clauses.append(f"tests the set-up{'s' * (len(marks) > 1)} at {listing(marks)}")
-    return (
-        f"{'A repeat' if baseline.is_repeat else 'It'}{' that' * baseline.is_repeat} "
-        f"{listing(clauses)}."
-    )
+    return f"{'A repeat that' if baseline.is_repeat else 'It'} {listing(clauses)}."
 
 
 def notes(plan: Plan, check: Assessment) -> list[str]:

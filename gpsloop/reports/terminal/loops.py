@@ -26,7 +26,7 @@ def loops_page(report: LoopReport, top: Top) -> Page:
         f"{'nearest to failing' if report.verdict == 'pass' else 'worst'} first"
     )
     page.table(
-        ["Loop (arcs)", *parts, long_unit(), "ppm", ""],
+        ["Loop (arcs)", *parts, "km" if long_unit() == "km" else "Length", "ppm", ""],
         f"<{'>' * len(parts)}>><",
         (
             [

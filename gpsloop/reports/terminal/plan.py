@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 from gpsloop.api.plan import PlanResult
-from gpsloop.model.text import distance
 from gpsloop.reports.terminal.page import Page, Top
 from gpsloop.wording import phrases, plan
+from gpsloop.wording.figures import span
 
 
 def plan_page(result: PlanResult, top: Top) -> Page:
@@ -16,7 +16,7 @@ def plan_page(result: PlanResult, top: Top) -> Page:
     page.gap()
     shown = top.of(result.observe, 20)
     for number, line in enumerate(shown, 1):
-        length = f", {distance(line.length)}" if math.isfinite(line.length) else ""
+        length = f", {span(line.length)}" if math.isfinite(line.length) else ""
         page.say(f"{line.start} to {line.end}{length}", f"{number}. ", "bold")
         page.say(line.reason, " " * len(f"{number}. "))
     page.more(len(shown), len(result.observe), "baselines")
