@@ -10,12 +10,13 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import fieldwork as field
 import numpy as np
 import simulation as sim
+from scipy.linalg import block_diag
 from scipy.special import chdtri
 
 import gpsloop
-from gpsloop.adjustment.fit import Design, Fit
 from gpsloop.polynomial.deviations import rank_by_walks
 from gpsloop.polynomial.matrix import misfits
 
@@ -32,17 +33,43 @@ def with_share_wrong(rng, share, shapes=ANY_SHAPE, **how):
     return sim.add_blunders(rng, survey, round(share * len(survey.pairs)), **how)
 
 
-FAMILIES = {
-    "Clean": lambda rng: observed(rng, [9, 25, 49]),
+def with_blunders(make):
+    return lambda rng: sim.add_blunders(rng, make(rng), rng.integers(1, 4), sigmas=(10, 100))
+
+
+def spoiled(make, spoil, then=lambda survey: survey):
+    return lambda rng: then(spoil(rng, make(rng)))
+
+
+NOISE = {
+    "Plain": lambda rng: observed(rng, [9, 25, 49]),
+    "Sessions": field.sessions,
+    "Sessions, no column": lambda rng: field.unlabelled(field.sessions(rng)),
+    "Static and RTK": field.static_and_rtk,
+    "Poor heights": field.poor_heights,
+    "Far references": field.far_references,
+    "Pillars": field.pillars,
+    "Levelling": field.levelling,
+}
+MISTAKES = {
     "One blunder, 6 to 9 stations": lambda rng: sim.add_blunders(rng, observed(rng, [6, 9]), 1),
-    "5% wrong": lambda rng: with_share_wrong(rng, 0.05),
     "25% wrong": lambda rng: with_share_wrong(rng, 0.25, (sim.mesh, sim.campaign)),
     "10% wrong, 0.1 m to 100 km": lambda rng: with_share_wrong(rng, 0.1, sigmas=(15, 1e7)),
     "Near the limit, 5 to 15 sigma": lambda rng: with_share_wrong(rng, 0.03, sigmas=(5, 15)),
-    "A wrong antenna height": lambda rng: sim.add_setup(
-        rng, observed(rng, [12, 25], [sim.campaign])
-    ),
     "Two office slips": lambda rng: sim.add_slips(rng, observed(rng, [16, 36]), 2),
+    "Antenna height": spoiled(field.sessions, sim.add_setup),
+    "Antenna height, no column": spoiled(field.sessions, sim.add_setup, field.unlabelled),
+    "Base height": spoiled(field.rtk, field.add_base_height),
+    "Base height, no column": spoiled(field.rtk, field.add_base_height, field.unlabelled),
+    "Rod height": spoiled(field.rtk, field.add_rod_height),
+    "Knocked base": spoiled(field.rtk, field.add_knock),
+    "Moved mark": spoiled(field.sessions, field.add_movement),
+    "Bad antenna": spoiled(field.sessions, field.add_bad_antenna),
+}
+TABLES = {
+    "sound": NOISE,
+    "blunders": {name: with_blunders(make) for name, make in NOISE.items()},
+    "mistakes": MISTAKES,
 }
 
 
@@ -56,56 +83,75 @@ def by_ranking(survey):
     return set(np.setdiff1d(np.arange(len(survey.pairs)), rows) + 1)
 
 
-def by_snooping(survey, covariances):
+def as_stated(survey):
+    """The file's covariance, or else 10 mm + 1 ppm."""
+    if survey.stated is not None:
+        return block_diag(*survey.stated)
+    variances = 0.01**2 + (1e-6 * np.linalg.norm(survey.vectors, axis=1)) ** 2
+    return np.diag(variances.repeat(survey.vectors.shape[1]))
+
+
+def by_snooping(survey, covariance):
     """Baarda's test on whole vectors: remove the worst arc that fails, and adjust again."""
-    if covariances is None:
-        variances = 0.01**2 + (1e-6 * np.linalg.norm(survey.vectors, axis=1)) ** 2
-        covariances = variances[:, None, None] * np.eye(3)
-    design = Design(len(survey.positions), survey.pairs, survey.vectors)
-    kept = np.ones(len(survey.pairs), bool)
-    while (tests := Fit(design, covariances, kept).tests * kept).max() > chdtri(
-        3, 0.01 / len(kept)
-    ):
-        kept[tests.argmax()] = False
-    return set(np.flatnonzero(~kept) + 1)
+    (count, width), arcs = survey.vectors.shape, np.arange(len(survey.pairs))
+    signs = np.zeros((count, len(survey.positions)))
+    signs[arcs[:, None], survey.pairs] = [-1, 1]
+    design, weight = np.kron(signs[:, 1:], np.eye(width)), np.linalg.inv(covariance)
+    pull = weight @ design
+    reduced = weight - pull @ np.linalg.solve(design.T @ pull, pull.T)
+    small = (survey.vectors - signs @ survey.positions).ravel()  # the same loops, fewer digits
+    least, found = 1e-7 * weight.diagonal()[::width], set()
+    while True:
+        own = reduced.reshape(count, width, count, width)[arcs, :, arcs]
+        live = np.flatnonzero(own[:, 0, 0] > least)
+        scores = (reduced @ small).reshape(count, width, 1)[live]
+        tests = (scores * np.linalg.solve(own[live], scores)).sum(axis=(1, 2))
+        if tests.max(initial=0) <= chdtri(width, 0.01 / count):
+            return found
+        worst = live[tests.argmax()]
+        found.add(worst + 1)
+        columns = reduced[:, worst * width :][:, :width]
+        reduced = reduced - columns @ np.linalg.solve(own[worst], columns.T)
 
 
 def trial(job):
-    family, seed = job
-    survey = FAMILIES[family](np.random.default_rng(seed))
-    findings, truth = gpsloop.check(survey.network()).findings, survey.spoiled_arcs()
-    told = {frozenset(f.arcs): f.cause for f in findings if not f.is_ambiguous}
+    table, family, seed = job
+    survey = TABLES[table][family](np.random.default_rng(seed))
+    result, truth = gpsloop.check(survey.network(), origin=sim.ORIGIN), survey.spoiled_arcs()
+    told = {frozenset(f.arcs): f.cause for f in result.findings if not f.is_ambiguous}
     is_right = all(
         arcs in told and cause in ("unknown", told[arcs]) for arcs, cause in survey.faults
     )
+    is_right &= len(result.findings) == len(survey.faults) and not result.is_bad_throughout
     plain = [told[arcs] for arcs, cause in survey.faults if cause == "unknown" and arcs in told]
-    return [
-        len(plain),
-        len(plain) - plain.count("unknown"),
-        is_right and len(findings) == len(survey.faults),
-        any(not truth.issuperset(arcs) for arcs in told),
-        by_ranking(survey) == truth if truth else np.nan,
-        by_snooping(survey, survey.stated) == truth,
-        by_snooping(survey, survey.noise) == truth,
-    ]
+    snooped = [by_snooping(survey, c) == truth for c in (as_stated(survey), survey.covariance())]
+    counts = [len(plain), len(plain) - plain.count("unknown")]
+    if table == "sound":
+        return [*counts, not is_right, bool(result.watch), *np.logical_not(snooped)]
+    blames = any(not truth.issuperset(arcs) for arcs in told)
+    is_passed = bool(truth) and result.verdict == "pass"
+    return [*counts, is_right, blames, is_passed, by_ranking(survey) == truth, *snooped]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=500)
+    parser.add_argument("--runs", type=int, default=300)
     parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
-    print("| Faults | gpsloop | Blames a sound arc | Ranking alone | Snooping | Told the noise |")
-    print("|---|--:|--:|--:|--:|--:|")
-    causes = np.zeros(2, int)
+    parser.add_argument("--tables", nargs="+", choices=TABLES, default=list(TABLES))
+    options, causes = parser.parse_args(), np.zeros(2, int)
     with multiprocessing.Pool() as pool:
-        for number, family in enumerate(FAMILIES):
-            jobs = [(family, [options.seed, number, run]) for run in range(options.runs)]
-            scores = np.array(pool.map(trial, jobs), float)
-            causes += scores[:, :2].sum(axis=0).astype(int)
-            known = [column[~np.isnan(column)] for column in scores.T[2:]]
-            cells = [f"{column.mean():.1%}" if len(column) else "" for column in known]
-            print(f"| {family} | {' | '.join(cells)} |", flush=True)
+        for table in options.tables:
+            columns = ["gpsloop", "Blames a sound arc", "Passes", "Ranking"]
+            columns = ["Any finding", "Something to watch"] if table == "sound" else columns
+            columns += ["Snooping", "Told the noise"]
+            print(f"\n| {table} | {' | '.join(columns)} |\n|---|{'--:|' * len(columns)}")
+            for family in TABLES[table]:
+                seed = [options.seed, *f"{table} {family}".encode()]
+                jobs = [(table, family, [*seed, run]) for run in range(options.runs)]
+                scores = np.array(pool.map(trial, jobs), float)
+                causes += scores[:, :2].sum(axis=0).astype(int)
+                cells = [f"{share:.1%}" for share in scores[:, 2:].mean(axis=0)]
+                print(f"| {family} | {' | '.join(cells)} |", flush=True)
     print(f"\nCauses named for random errors: {causes[1]:,} of {causes[0]:,}")
 
 

@@ -1,9 +1,10 @@
 """Simulated surveys with known truth, for the benchmarks and the tests."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.spatial import Delaunay, KDTree
 
 from gpsloop import Network
@@ -102,16 +103,33 @@ class Survey:
     stated: np.ndarray | None
     sessions: list[str] | None
     faults: list[tuple[frozenset, str]] = field(default_factory=list)  # arc numbers, and cause
+    setups: np.ndarray | None = None  # of each end, numbered; with `setup_noise`, its covariance
+    setup_noise: np.ndarray | None = None
+    columns: dict = field(default_factory=dict)  # further fields of the network
 
     def network(self, **others):
         names = np.char.add("P", np.arange(len(self.positions)).astype(str))[self.pairs]
-        return Network.from_arrays(
+        network = Network.from_arrays(
             *names.T.tolist(),
             self.vectors.round(4),
             covariances=self.stated,
             sessions=self.sessions,
             **others,
         )
+        return replace(network, **self.columns) if self.columns else network
+
+    def largest_sigma(self, row):
+        shared = 0 if self.setups is None else 2 * self.setup_noise
+        return np.sqrt(np.linalg.eigvalsh(self.noise[row] + shared)[-1])
+
+    def covariance(self):
+        """The true one, of all components of all arcs."""
+        whole = block_diag(*self.noise)
+        if self.setups is not None:
+            signs = np.zeros((len(self.pairs), self.setups.max() + 1))
+            signs[np.arange(len(signs))[:, None], self.setups] = [-1, 1]
+            whole += np.kron(signs @ signs.T, self.setup_noise)
+        return whole
 
     def spoiled_arcs(self):
         return set().union(*(arcs for arcs, _ in self.faults))
@@ -120,17 +138,18 @@ class Survey:
         self.faults.append((frozenset(int(row) + 1 for row in rows), cause))
 
 
-def observe(rng, plan, optimism=4.0):
-    """Noise of 3 mm + 0.5 ppm across and 7 mm + 1 ppm up, varying by a fifth from arc to arc.
+def observe(rng, plan, optimism=4.0, mm=(3, 3, 7), ppm=(0.5, 0.5, 1)):
+    """By default, noise of 3 mm + 0.5 ppm across and 7 mm + 1 ppm up.
 
-    The stated sigmas are `optimism` times too small; with None, none are stated.
+    It varies by a fifth from arc to arc. The stated sigmas are `optimism` times too small;
+    with None, none are stated.
     """
     local = np.c_[plan.points - plan.points.mean(axis=0), rng.uniform(0, 300, len(plan.points))]
     positions = earth_centred(*ORIGIN, 500) + local @ FRAME
     pairs = rng.permuted(plan.pairs, axis=1)
     true = positions[pairs[:, 1]] - positions[pairs[:, 0]]
     km = np.linalg.norm(true, axis=1, keepdims=True) / 1000
-    sigmas = np.hypot([3, 3, 7], km * [0.5, 0.5, 1]) / 1000 * rng.uniform(0.8, 1.25, km.shape)
+    sigmas = np.hypot(mm, km * np.asarray(ppm)) / 1000 * rng.uniform(0.8, 1.25, km.shape)
     noise = FRAME.T @ (sigmas[:, :, None] ** 2 * FRAME)
     vectors = true + rng.normal(0, sigmas) @ FRAME
     stated = None if optimism is None else noise / optimism**2
@@ -161,10 +180,8 @@ def locatable_rows(rng, survey, count):
 def add_blunders(rng, survey, count, sigmas=(15, 300)):
     """Errors in any direction, of so many vertical sigmas, even on a logarithmic scale."""
     for row in list(locatable_rows(rng, survey, count)):
-        direction = rng.normal(size=3)
-        size = np.exp(rng.uniform(*np.log(sigmas))) * np.sqrt(
-            FRAME[2] @ survey.noise[row] @ FRAME[2]
-        )
+        direction = rng.normal(size=survey.vectors.shape[1])
+        size = np.exp(rng.uniform(*np.log(sigmas))) * survey.largest_sigma(row)
         survey.vectors[row] += size * direction / np.linalg.norm(direction)
         survey.record([row], "unknown")
     return survey

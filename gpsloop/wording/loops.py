@@ -49,7 +49,7 @@ def rule(report: Closures) -> str:
         "between control marks": applied.control if report.check.control else None,
     }
     limits = "; ".join(f"{kind} {told(some)}" for kind, some in kinds.items() if some)
-    return f"{applied.citation}: {limits}. Only these closures were tested. Not tested: {applied.omits}."
+    return f"{applied.citation}: {limits}. Not tested: {applied.omits}."
 
 
 def notes(report: Closures) -> list[str]:
