@@ -85,11 +85,13 @@ def levelling(rng):
 
 
 def rtk(rng, rovers=None):
-    """Three tied bases, and a round of the same rovers from each, in its own order."""
+    """Three bases tied in two sessions, and from each a round of the rovers in its own order."""
     rovers = rovers or rng.integers(10, 30)
     shots = [(base, 3 + k) for base in range(3) for k in rng.permutation(rovers)]
-    days = ["T1", "T2", "T3"] + [f"day{base + 1}" for base, _ in shots]
-    plan = Plan(rng.random((3 + rovers, 2)) * 3000, np.r_[[[0, 1], [1, 2], [2, 0]], shots], days)
+    days = ["T1"] * 3 + ["T2"] * 3 + [f"day{base + 1}" for base, _ in shots]
+    plan = Plan(
+        rng.random((3 + rovers, 2)) * 3000, np.r_[[[0, 1], [1, 2], [2, 0]] * 2, shots], days
+    )
     survey = sim.observe(rng, plan, rng.uniform(1, 2), mm=(6, 6, 12))
     turned = (survey.pairs != plan.pairs).any(axis=1)
     survey.pairs, survey.vectors[turned] = plan.pairs, -survey.vectors[turned]

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpsloop.adjustment.sessions import MOST_RECEIVERS
 from gpsloop.detection.search.agreement import RARELY, agreeing, chance_of_fit
 from gpsloop.detection.search.explanation import Explanation
 from gpsloop.detection.search.problem import FieldPattern
@@ -38,11 +39,18 @@ class Proposal:
 def proposals(state: Explanation, sources: list[Source]) -> list[Proposal]:
     """The most promising first."""
     offsets = _Offsets(state)
-    found = (
-        offsets.proposal(source, *seed) for source in sources for seed in offsets.seeds(source)
-    )
-    distinct = {p.hypothesis: p for p in found if p and p.hypothesis not in state.held}
+    seeds = ((source, *seed) for source in sources for seed in offsets.seeds(source))
+    found = (proposal for seed in seeds for proposal in offsets.proposals(*seed))
+    distinct = {p.hypothesis: p for p in found if p.hypothesis not in state.held}
     return sorted(distinct.values(), key=lambda proposal: -proposal.gain)
+
+
+def receivers(state: Explanation, source: Source) -> list[int]:
+    """That one unit is wrong wherever it stood, for each of those most used."""
+    offsets, uses = _Offsets(state), np.bincount(source.owners)
+    units = [unit for unit in np.argsort(-uses, kind="stable")[:MOST_RECEIVERS] if uses[unit] > 1]
+    found = (offsets.hypothesis(source, int(unit), np.ones(uses[unit], bool), 0) for unit in units)
+    return [hypothesis for hypothesis in found if hypothesis is not None]
 
 
 class _Offsets:
@@ -110,7 +118,7 @@ class _Offsets:
                     best[owner] = tests[at], means[at]
         return ((owner, mean) for owner, (_, mean) in best.items())
 
-    def proposal(self, source: Source, owner: int, shift: Floats) -> Proposal | None:
+    def proposals(self, source: Source, owner: int, shift: Floats) -> Iterator[Proposal]:
         threshold, span = self.threshold, source.of(owner)
         rows, signs = source.rows[span], source.signs[span]
         points = self.values[rows] * signs[:, None]
@@ -121,7 +129,7 @@ class _Offsets:
             chosen = _best_part(source.kind, gains)
             fitting = chosen & (left < threshold.chi_square) & (self.tests[rows] > 0)
             if len(set(self.classes[rows[fitting]].tolist())) < 2:
-                return None
+                return
             pull = blocks.times(weights[fitting], points[fitting]).sum(axis=0)
             shift = np.linalg.solve(weights[fitting].sum(axis=0), pull)
         gain = float(gains[chosen].sum())
@@ -129,18 +137,32 @@ class _Offsets:
             chosen = ~chosen
         classes = self.classes[rows]
         if source.kind == "agreeing" and self._could_be_chance(shift, rows[fitting]):
-            return None
+            return
         replaced = {
             *self.holder[classes[fitting]].tolist(),
             *self.pattern_of[classes[chosen | fitting]].tolist(),
         } - {-1}
-        hypothesis = self._hypothesis(source, owner, chosen, len(self.state.held) - len(replaced))
-        if hypothesis is None:
-            return None
+        others = len(self.state.held) - len(replaced)
+        if (hypothesis := self.hypothesis(source, owner, chosen, others)) is None:
+            return
         price = threshold.chi_square + self.problem.penalty(hypothesis)
         if gain < SUSPICIOUS * price or gain - gains[fitting].max() < SUSPICIOUS**2 * price:
-            return None
-        return Proposal(hypothesis, frozenset(replaced), gain - price)
+            return
+        yield Proposal(hypothesis, frozenset(replaced), gain - price)
+        # If the whole set-up is blamed, this part may be the sound one, and the rest displaced.
+        tie = None if source.kind == "receiver" else self._tie_of(owner)
+        is_rest_whole = source.kind == "agreeing" or chosen[0] != chosen[-1]
+        if tie is None or tie == hypothesis or self.state.kept[tie] or not is_rest_whole:
+            return
+        rest = self.hypothesis(source, owner, ~chosen, others) if (~chosen).sum() > 1 else None
+        if rest is not None and rest != tie:
+            yield Proposal(rest, frozenset({*replaced, tie}), gain)
+
+    def _tie_of(self, node: int) -> int | None:
+        """The row that ties a set-up to its mark."""
+        ends = self.problem.at_node[node]
+        ties = ends[(ends % 2 == 1) & self.problem.noise.is_tie[ends // 2]] // 2
+        return int(ties[0]) if len(ties) else None
 
     def _could_be_chance(self, shift: Floats, rows: Ints) -> bool:
         """Whether unrelated blunders of this size agree as well too often to name a cause."""
@@ -150,7 +172,7 @@ class _Offsets:
         chances = sorted(min(chance_of_fit(shift, c, 0, 2), 1.0) for c in covariances)
         return math.prod(chances[:-1]) > RARELY
 
-    def _hypothesis(self, source: Source, owner: int, chosen: Mask, others: int) -> int | None:
+    def hypothesis(self, source: Source, owner: int, chosen: Mask, others: int) -> int | None:
         """`others` counts the mistakes elsewhere: the more there are, the more agree by chance."""
         problem, span = self.problem, source.of(owner)
         rows, signs = source.rows[span], source.signs[span]
@@ -158,12 +180,7 @@ class _Offsets:
         if source.kind == "receiver":
             node, unit = int(ends[rows[0], int(signs[0] < 0)]), source.names[owner]
         elif chosen[self.tests[rows] > 0].all():
-            ties = [
-                end // 2
-                for end in problem.at_node[node].tolist()
-                if end % 2 and problem.is_tie(end // 2)
-            ]
-            return ties[0] if ties else None  # the whole set-up, or the whole mark
+            return self._tie_of(node)  # the whole set-up, or the whole mark
         tests = int(self.classes.max()) + 1
         if source.patterns:
             rarity = math.log(max(source.patterns / tests, 1 / tests) / SHARE_OF_ALPHA)

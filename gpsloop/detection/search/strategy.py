@@ -11,11 +11,13 @@ from gpsloop.adjustment.observations import Observations
 from gpsloop.detection.search.challenge import WORTHWHILE, Challenger, Rival
 from gpsloop.detection.search.explanation import Explanation
 from gpsloop.detection.search.problem import Problem
+from gpsloop.detection.search.proposals import receivers
 from gpsloop.detection.search.screen import Screen
 from gpsloop.detection.search.snooping import CONVERGED, GROSS, PLENTY_OF_DOF, refitted, snoop
 from gpsloop.detection.search.sources import Source, sources
+from gpsloop.detection.search.tableau import Tableau
 from gpsloop.detection.search.threshold import RIVAL_MARGIN, Threshold
-from gpsloop.model.arrays import Floats, Mask
+from gpsloop.model.arrays import Floats, Mask, lengths
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +25,7 @@ MOST_PASSES = 16  # of challenging; three are usual
 SAMPLE = 2000  # rows; they give each variance that matters to a few percent
 PLENTY_OF_LOOPS = 2000  # short ones; with this many, their noise needs no second opinion
 NOISY = 4.0  # times the prior's variance: noise this large may be blunders in disguise
+WORST_ANTENNA = 1.0  # metres; a larger offset is no wrong antenna type or adapter
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,8 @@ def search(observations: Observations) -> Outcome:
             outcomes.append(from_noise(1.0, 1.0))
         if 2 * len(first.best.held) >= len(system) - system.size + system.forest.part_count > 0:
             outcomes.append(_improved(snoop(_all_kept(first.best), np.inf), patterns))
+    if (start := _with_bad_receiver(first.best, patterns)) is not None:
+        outcomes.append(_improved(snoop(start), patterns))
     if sound := [outcome for outcome in outcomes if not outcome.is_overwhelmed]:
         return min(sound, key=_cost) if sound[1:] else sound[0]
     return Outcome(_all_kept(first.best), [], [], True)
@@ -81,6 +86,23 @@ def _is_noisy(state: Explanation) -> bool:
     )
     fitted, prior = (noise.directional(v, rows) for v in (state.variances, noise.prior))
     return bool((fitted > NOISY * prior).any())
+
+
+def _with_bad_receiver(state: Explanation, patterns: list[Source]) -> Explanation | None:
+    """One unit stands in half the arcs, so it can pass for noise or for many bad set-ups."""
+    problem, units = state.problem, [source for source in patterns if source.kind == "receiver"]
+    if not units or not (len(state.held) > 1 or _is_noisy(state)):
+        return None
+    is_small = lengths(state.fit.offsets[: problem.rows]) < WORST_ANTENNA
+    start = Explanation(problem, state.kept | is_small, problem.noise.prior)
+    if not (hypotheses := receivers(start, units[0])):
+        return None
+    tests = np.nan_to_num(Tableau(start, hypotheses).tests())
+    worst = hypotheses[int(tests.argmax())]
+    variance_factor = max(start.fit.sum_of_squares / max(start.fit.dof, 1), 1)
+    if tests.max() < problem.threshold.chi_square * variance_factor or worst in state.held:
+        return None
+    return start.toggled({worst})
 
 
 def _all_kept(state: Explanation) -> Explanation:
