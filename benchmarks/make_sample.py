@@ -1,10 +1,11 @@
-"""Writes sample_networks/campaign.csv and its control: `python benchmarks/make_sample.py`."""
+"""Writes the simulated samples: `python benchmarks/make_sample.py`."""
 
 from itertools import combinations
 from pathlib import Path
 
+import fieldwork as field
 import numpy as np
-from simulation import Plan, displace, observe
+from simulation import FRAME, Plan, displace, observe
 
 FOLDER = Path(__file__).parent.parent / "sample_networks"
 KILOMETRES = {
@@ -34,7 +35,7 @@ SESSIONS = {
 }
 
 
-def main():
+def campaign():
     names = list(KILOMETRES)
     arcs = [(s, *pair) for s, crew in SESSIONS.items() for pair in combinations(crew.split(), 2)]
     pairs = np.array([[names.index(a), names.index(b)] for _, a, b in arcs])
@@ -60,5 +61,32 @@ def main():
     (FOLDER / "campaign-control.csv").write_text("\n".join(lines) + "\n")
 
 
+def rtk():
+    survey = field.rtk(np.random.default_rng(4), 12)
+    survey.vectors[21:26] -= 0.2 * FRAME[2]
+    names = ["BASE1", "BASE2", "BASE3", *map(str, range(101, 113))]
+    lines = ["from,to,dx,dy,dz,session"]
+    for (a, b), vector, session in zip(survey.pairs, survey.vectors, survey.sessions, strict=True):
+        lines.append(",".join([names[a], names[b], *(f"{v:.3f}" for v in vector), session]))
+    (FOLDER / "rtk.csv").write_text("\n".join(lines) + "\n")
+
+
+def levelling():
+    rng = np.random.default_rng(2)
+    heights = rng.uniform(410, 440, 7)
+    sections = [(0, 1), (1, 2), (2, 3), (3, 0), (2, 4), (4, 5), (5, 3), (5, 6), (6, 0), (1, 4)]
+    lines = ["from,to,dh,length (km)"]
+    for (a, b), km in zip(sections, rng.uniform(0.4, 3, len(sections)), strict=True):
+        for start, end in ((a, b), (b, a)):
+            error = rng.normal(0, 0.001 * km**0.5) + 0.018 * (len(lines) == 11)
+            lines.append(
+                f"BM{start + 1},BM{end + 1},{heights[end] - heights[start] + error:.4f},{km:.2f}"
+            )
+    (FOLDER / "levelling.csv").write_text("\n".join(lines) + "\n")
+    (FOLDER / "levelling-control.csv").write_text(f"name,height\nBM1,{heights[0]:.4f}\n")
+
+
 if __name__ == "__main__":
-    main()
+    campaign()
+    rtk()
+    levelling()

@@ -11,11 +11,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import simulation as sim
+from click.testing import CliRunner
 
 import gpsloop
+from gpsloop.cli import main
 from gpsloop.reports.terminal.page import Page
 
-COMMANDS = ["check", "correct", "loops", "walks"]
+COMMANDS = ["check", "correct", "loops", "walks", "adjust", "plan"]
 GPSLOOP = [sys.executable, "-m", "gpsloop"]
 NASTY = "[bold]<b>2\x1b[31m"
 unix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and pseudo-terminals")
@@ -83,6 +85,8 @@ def test_json_has_the_documented_keys(cli):
     reports = [report, cli.json("loops", "campaign.csv")]
     reports.append(cli.json("correct", "six-points-spoiled.csv", "--method", "trace"))
     reports.append(cli.json("walks", "six-points-spoiled.csv", "--spectrum", "--limit"))
+    control = ["--control", "campaign-control.csv", "--crs", "EPSG:32632", "--accuracy", "9mm"]
+    reports += [cli.json("adjust", "campaign.csv", *control), cli.json("plan", "campaign.csv")]
     assert {key for key in keys(reports) if f"`{key}`" not in manual} == set("123456x")
     deviations = [arc["deviation"] for arc in report["arcs"]]
     assert deviations == [*sorted(deviations[:-1], reverse=True), None]
@@ -105,6 +109,8 @@ def test_a_small_report_fits_one_screen(cli):
 def test_tables_fit_80_columns_and_cut_no_name(cli, file, command):
     long_name = "TRIGONOMETRICAL_PILLAR_ON_THE_HILL_0001"
     text = Path("campaign.csv").read_text().replace("PEAK", long_name).replace("SCHOOL", NASTY)
+    if command == "plan":  # it names the spur alone
+        text = Path("campaign.csv").read_text().replace("PIER", long_name).replace("LAKE", NASTY)
     output = cli(command, file(text), "--all", *["-z", "1.0001"] * (command == "walks")).stdout
     assert max(map(len, output.splitlines())) <= 80
     assert long_name in output
@@ -213,3 +219,19 @@ def test_the_python_interface(tmp_path):
     assert gpsloop.check(gpsloop.read(tmp_path / "clean.json")).verdict == "pass"
     with pytest.raises(ValueError, match="read-only"):
         network.vectors[0] = 0
+
+
+def test_verbose_shows_the_traceback_of_an_internal_failure(cli, monkeypatch):
+    monkeypatch.setattr("gpsloop.api.check.assess", lambda *_: 1 / 0)
+    for flags in ([], ["--verbose"]):
+        result = CliRunner().invoke(main, ["check", "campaign.csv", *flags])
+        assert "gpsloop itself failed" in result.stderr
+        assert ("Traceback" in result.stderr) == bool(flags)
+
+
+@pytest.mark.parametrize("encoding", ["cp866", "cp1251", "ascii"])
+def test_help_and_reports_survive_a_legacy_console(cli, encoding):
+    for words, status in ((["walks", "--help"], 0), (["check", "campaign.csv"], 1)):
+        variables = os.environ | {"PYTHONIOENCODING": encoding}
+        run = subprocess.run([*GPSLOOP, *words], capture_output=True, env=variables)
+        assert (run.returncode, run.stderr) == (status, b"")

@@ -115,3 +115,21 @@ def test_north_is_up_and_the_plan_is_to_scale(cli):
         assert abs(complex(across, up)) == approx(abs(7700 + 5300j), rel=0.002)
         if origin:
             assert (across, up) == approx((7700, 5300), abs=0.5)
+
+
+def test_a_number_on_the_map_selects_its_finding(open_report):
+    find = open_report("check", "campaign.csv")
+    badges = {badge.get_attribute("data-finding"): badge for badge in find("#map circle.badge")}
+    assert sorted(badges) == list("1234")
+    badges["3"].click()
+    assert find(".finding.selected") == [find(".finding")[2]]
+    assert len(find("#residuals figure")) == 3
+
+
+def test_the_adjustment_fits_a_phone_and_has_ellipses(open_report, browser):
+    browser.set_window_size(500, 900)
+    find = open_report("adjust", "campaign.csv", "--control", "campaign-control.csv")
+    overflow = browser.execute_script("return document.body.scrollWidth - innerWidth")
+    browser.set_window_size(1300, 1000)
+    assert overflow <= 0
+    assert find("#map .ellipse")

@@ -1,0 +1,161 @@
+"""One field mistake is one finding, and its repair leaves a survey that passes."""
+
+from dataclasses import replace
+
+import fieldwork as field
+import numpy as np
+import pytest
+import simulation as sim
+from hypothesis import given, settings
+from pytest import approx
+from scipy.stats import chi2
+from twins import seeds
+
+from gpsloop import Network, check, correct
+from gpsloop.adjustment.observations import Observations
+from gpsloop.detection.search.explanation import Explanation
+from gpsloop.detection.search.problem import FieldPattern, Problem
+from gpsloop.detection.search.tableau import Tableau
+from gpsloop.detection.search.threshold import Threshold
+from gpsloop.model.settings import Settings
+
+MISTAKES = {
+    "base height": (field.rtk, field.add_base_height),
+    "rod height": (field.rtk, field.add_rod_height),
+    "knocked base": (field.rtk, field.add_knock),
+    "moved mark": (field.sessions, field.add_movement),
+    "bad antenna": (field.sessions, field.add_bad_antenna),
+}
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", MISTAKES)
+def test_one_mistake_is_one_finding_with_its_repair(name, seed):
+    (make, spoil), rng = MISTAKES[name], np.random.default_rng(seed)
+    sound = (survey := make(rng)).vectors.round(4)
+    ((arcs, cause),) = spoil(rng, survey).faults
+    result = correct(survey.network(), origin=sim.ORIGIN)
+    (finding,) = check(survey.network(), origin=sim.ORIGIN).findings
+    assert (set(finding.arcs), finding.cause, finding.rivals) == (arcs, cause, ())
+    assert result.verdict == "pass"
+    if cause == "moved":
+        assert result.network.vectors.tolist() == survey.vectors.round(4).tolist()
+        assert len(result.network.stations) == len(survey.positions) + 1
+    else:
+        assert result.network.vectors == approx(sound, abs=4 * max(finding.sigma))
+
+
+def test_a_base_height_is_found_without_a_session_column():
+    rng = np.random.default_rng(1)
+    survey = field.unlabelled(field.add_base_height(rng, field.rtk(rng)))
+    (finding,) = check(survey.network()).findings
+    assert (set(finding.arcs), finding.cause) == survey.faults[0]
+
+
+def two_days(error):
+    rng = np.random.default_rng(2)
+    pairs = np.array([(0, rover) for _ in range(2) for rover in range(1, 13)])
+    survey = sim.observe(rng, sim.Plan(rng.random((13, 2)) * 900, pairs), 1)
+    turned = survey.pairs[:, 0] != 0
+    survey.pairs, survey.vectors[turned] = pairs, -survey.vectors[turned]
+    survey.vectors[12:] += error * sim.FRAME[2]
+    return survey
+
+
+def test_of_two_days_either_may_be_wrong_and_nothing_is_corrected():
+    network = two_days(0.3).network()
+    (finding,) = check(network).findings
+    days = {tuple(range(1, 13)), tuple(range(13, 25))}
+    assert {finding.arcs, *finding.alternatives} == days
+    assert correct(network).network.vectors.tolist() == network.vectors.tolist()
+
+
+@pytest.mark.parametrize(("miss", "watched"), [(0.0, []), (0.3, [(25,)])])
+def test_a_check_shot_is_compared_with_its_mark(miss, watched):
+    survey = two_days(0)
+    names = [f"{100 + rover}" for rover in survey.pairs[:, 1]] + ["104CK"]
+    vectors = np.r_[survey.vectors, [survey.vectors[3] + [0.002, -0.001, 0.003 + miss]]]
+    result = check(Network.from_arrays(["BASE"] * 25, names, vectors.round(4)))
+    assert not result.findings
+    assert [one.arcs for one in result.watch if one.check_shot] == watched
+
+
+@pytest.mark.parametrize(("share", "found", "watched"), [(0.6, 0, 0), (0.95, 0, 1), (1.05, 1, 0)])
+def test_an_error_just_under_the_critical_value_is_watched(share, found, watched):
+    starts, ends = np.triu_indices(5, 1)
+    vectors = (ends - starts).astype(float)
+    vectors[3] += share * 0.002 * (chi2.isf(0.01 / 10, 1) / 0.6) ** 0.5  # each redundancy is 0.6
+    result = check(Network.from_arrays(starts, ends, vectors, sigmas=0.002), scale=1)
+    assert [finding.arcs for finding in result.findings] == [(4,)] * found
+    assert [one.arcs for one in result.watch] == [(4,)] * watched
+
+
+@pytest.mark.parametrize(("odds", "alternatives"), [(50, ((1,),)), (200, ())])
+def test_an_alternative_is_one_within_odds_of_100(odds, alternatives):
+    """Of three repeats, the last two leave squares larger by 2 ln(odds) than the first two."""
+    millimetres = np.cumsum([1000, 5, (25 + 4 * np.log(odds)) ** 0.5])
+    network = Network.from_arrays("AAA", "BBB", millimetres / 1000, sigmas=0.001)
+    (finding,) = check(network, scale=1, alpha=1e-6).findings
+    assert (finding.arcs, finding.alternatives) == ((3,), alternatives)
+
+
+def test_a_pass_names_what_is_cut_off():
+    network = Network.from_arrays("ABCDX", "BCDAY", [1.0, 1.0, 1.0, -3.001, 5.0])
+    result = check(network)
+    assert (result.verdict, result.cut_off) == ("pass", (("X", "Y"),))
+
+
+def test_peeled_is_the_deviation_with_the_worse_findings_taken_out():
+    rng = np.random.default_rng(3)
+    survey = sim.observe(rng, sim.mesh(rng, 15))
+    large, small = sim.locatable_rows(rng, survey, 2)
+    survey.vectors[[large, small], 0] += [0.93, 0.21]
+    whole = check(survey.network()).arcs
+    assert np.argsort(-whole.peeled)[:2].tolist() == [large, small]
+    assert whole.peeled[large] == approx(whole.deviation[large])
+    rest = check(survey.network(), exclude=[large + 1]).arcs
+    assert whole.peeled[small] == approx(rest.deviation[small])
+
+
+@settings(max_examples=12)
+@given(seeds)
+def test_names_directions_and_order_change_nothing(seed):
+    rng = np.random.default_rng(seed)
+    survey = sim.add_setup(rng, field.sessions(rng, 9))
+    sim.add_blunders(rng, survey, 4, sigmas=(1, 8))
+    order, names = rng.permutation(len(survey.pairs)), rng.permutation(len(survey.positions))
+    turn = rng.random((len(order), 1)) < 0.5
+    other = replace(
+        survey,
+        pairs=names[np.where(turn, survey.pairs[:, ::-1], survey.pairs)][order],
+        vectors=np.where(turn, -survey.vectors, survey.vectors)[order],
+        stated=survey.stated[order],
+        sessions=np.array(survey.sessions)[order].tolist(),
+    )
+
+    def told(result, rows):
+        options = ([f.arcs, *f.alternatives] for f in result.findings)
+        return {frozenset(frozenset(rows[np.array(a) - 1]) for a in some) for some in options}
+
+    one, two = check(survey.network()), check(other.network())
+    if not any(finding.is_by_order for finding in one.findings + two.findings):
+        assert told(one, np.arange(len(order))) == told(two, order)
+        assert one.after.dof == two.after.dof
+
+
+@given(seeds)
+def test_a_tableau_predicts_the_adjustment_that_it_spares(seed):
+    rng = np.random.default_rng(seed)
+    survey = sim.observe(rng, sim.Plan(rng.random((7, 2)) * 5e3, np.c_[np.triu_indices(7, 1)]))
+    system = Observations(survey.network(), Settings(), None).system
+    problem, rows = Problem(system, Threshold(0.01, 21, 3)), rng.permutation(21)
+    pattern = FieldPattern(np.sort(rows[3:7]), rng.choice([-1, 1], 4), "agreeing", 0, 0.0)
+    hypotheses = [problem.hypothesis(pattern), *rows[:4].tolist()]
+    state = Explanation(problem, ~np.isin(np.arange(21), rows[:2]), system.noise.prior)
+    tableau = Tableau(state, hypotheses)
+    for entry in (0, 1, 4):
+        tableau.toggle(entry)
+        state = state.toggled({hypotheses[entry]})
+    held = [state.held[h] for h in np.array(hypotheses)[tableau.held].tolist()]
+    assert tableau.tests()[tableau.held] == approx(state.fit.tests[held], rel=1e-5)
+    assert tableau.offset(0)[0] == approx(state.fit.offsets[held[0]], abs=1e-8)
