@@ -11,6 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import fieldwork as field
 import numpy as np
 import simulation as sim
 
@@ -24,6 +25,11 @@ SHAPES = {  # the plan, and the share of wrong baselines
     "traverse": (sim.traverse, 0),
     "repeats": (sim.repeats, 0.01),
     "islands": (sim.islands, 0.01),
+}
+OTHERS = {
+    "correct": ["-o", "-"],
+    "adjust": ["--format", "json", "--origin", "46.8,8.2"],
+    "plan": ["--format", "json"],
 }
 
 # A small go-between, because a child's peak memory starts at that of the process that forks it.
@@ -63,6 +69,8 @@ def write_survey(shape, stations, path):
     rng = np.random.default_rng(0)
     plan, share = SHAPES[shape]
     survey = sim.observe(rng, plan(rng, stations))
+    if survey.sessions:
+        field.with_setup_noise(rng, survey, 0.002, 0.004)
     sim.add_blunders(rng, survey, round(share * len(survey.pairs)))
     if shape == "traverse":
         survey.vectors[0] += 100
@@ -83,7 +91,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("stations", type=int, nargs="+")
     parser.add_argument("--shapes", nargs="+", choices=SHAPES, default=list(SHAPES))
-    parser.add_argument("--correct", action="store_true", help="also time `correct -o`")
+    parser.add_argument("--also", nargs="+", choices=OTHERS, default=[], help="other commands")
     parser.add_argument("--no-yardstick", action="store_true")
     parser.add_argument("--keep", type=Path, help="a folder to leave the surveys in")
     options = parser.parse_args()
@@ -103,9 +111,9 @@ def main():
                 truth = survey.spoiled_arcs()
                 wrong = f"{len(truth):,} | {len(truth - offered)} | {len(found - truth)}"
                 rows = [(shape, wrong, cost)]
-                if options.correct:
-                    cost = measure(output, "-m", "gpsloop", "correct", path, "-o", "-")
-                    rows.append((f"{shape}, `correct`", "| |", cost))
+                for command in options.also:
+                    cost = measure(output, "-m", "gpsloop", command, path, *OTHERS[command])
+                    rows.append((f"{shape}, `{command}`", "| |", cost))
                 if shape == "mesh" and not options.no_yardstick:
                     rows.append(("mesh, bare solve", "| |", measure(output, "-c", YARDSTICK, path)))
                 for name, counts, (seconds, megabytes) in rows:

@@ -12,6 +12,7 @@ from gpsloop.model.arrays import Floats, Ints
 
 # A part is learnt if the loops have at least halved the uncertainty of its logarithm.
 LEARNT = 0.5
+VAGUE = 1.45  # and its sigma is known within this factor, which takes about three loops
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ def summarise(observations: Observations, variances: Floats, covariance: Floats)
                 part.group,
                 float(variances[k] ** 0.5 * (1e6 if part.kind == "length" else 1)),
                 float(np.exp(covariance[k, k] ** 0.5 / 2)),
-                bool(covariance[k, k] * noise.prior_weights[k] < LEARNT**2),
+                _is_learnt(covariance[k, k], 1 / noise.prior_weights[k]),
                 _median(shares[own.coefficients[:, k] > 0, :, k].max(axis=1), empty=0.0),
             )
             for k, part in enumerate(noise.parts)
@@ -141,8 +142,13 @@ def _group(
         along,
         ratio if weighting.is_stated[rows].all() else None,
         float(np.exp(uncertainty**0.5 / 2)),
-        uncertainty < LEARNT**2 * by_prior,
+        _is_learnt(uncertainty, by_prior),
     )
+
+
+def _is_learnt(uncertainty: float, by_prior: float) -> bool:
+    """Both are variances of the logarithm of a variance."""
+    return bool(uncertainty < min(LEARNT**2 * by_prior, (2 * np.log(VAGUE)) ** 2))
 
 
 def _per_axis(variances: Floats) -> Floats:

@@ -99,8 +99,12 @@ def test_a_corrected_table_reads_back_and_keeps_what_was_observed(
         assert read(name).vectors == approx(result.network.vectors, abs=1e-4)
         assert check(read(name)).verdict == "pass"
     lines = Path(name).read_text(encoding).splitlines()
-    assert all(value in lines[wrong + 1] for value in written[wrong][2:])
-    if separator != " ":
+    if separator == " ":  # the comment has metres
+        assert vectors_of([lines[wrong + 1].split()[-5:]]) == approx(
+            vectors_of([rows[wrong]]), abs=1e-4
+        )
+    else:
+        assert all(value in lines[wrong + 1] for value in written[wrong][2:])
         assert len(set(map(len, csv.reader(lines, delimiter=separator)))) == 1
 
 
