@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpsloop.adjustment.noise import NoiseModel
-from gpsloop.adjustment.priors import weigh
+from gpsloop.adjustment.priors import ORDINARY_SETUP, weigh
 from gpsloop.adjustment.setups import Setups
 from gpsloop.adjustment.system import System
 from gpsloop.graph.evidence import independent, originals
@@ -76,7 +76,7 @@ class Observations:
         arc_ends = np.where(own_nodes >= 0, own_nodes, self.node_of[network.ends[every]])
         is_shared = np.append(setups.sizes > 1, False)[setups.of_end].reshape(-1, 2)
         alone = (~is_shared).sum(axis=1).astype(float) if is_shared.any() else None
-        self.weighting = weigh(network, self.orientation, settings, every, alone)
+        self.weighting = weigh(network, self.orientation, settings, every, alone, len(self.tied))
 
         control_ends = np.c_[np.full(len(marked), stations), self.node_of[marked]]
         tie_ends = np.c_[self.node_of[setups.station[self.tied]], tie_nodes]
@@ -132,7 +132,7 @@ class Observations:
             values[first : self.rows] = 0
         ties = slice(self.first_tie, self.rows)
         wider.coefficients[ties] = [part.kind == "setup" for part in noise.parts]
-        wider.is_tie[ties] = True
+        wider.is_tie[ties], wider.usual[ties] = True, ORDINARY_SETUP**2
         if self.control:
             wider.fixed[first : self.first_tie] = self.control.covariances[self.marks]
         return wider

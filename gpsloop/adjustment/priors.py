@@ -31,6 +31,10 @@ TIMES_HORIZONTAL: dict[Direction, float] = {"horizontal": 1.0, "vertical": 2.0, 
 # processor drifts more.
 WORST_SETUP = 0.015
 WORST_BY_LENGTH = 5e-6
+# Among few set-ups a wrong one looks like the noise of all. So the limit starts at ordinary work,
+# with a pole and a bipod, and reaches the worst only where so many set-ups check each other.
+ORDINARY_SETUP = 0.005
+MANY_SETUPS = 20
 # Baseline processors understate their sigmas about twice. A stated sigma as large as the first
 # of these is believed, and one below the second is taken to be at least that.
 BELIEVABLE_SIGMAS = 0.006, 0.001
@@ -62,8 +66,12 @@ def weigh(
     settings: Settings,
     arcs: Ints,
     setups: Floats | None,
+    repeated_setups: int,
 ) -> Weighting:
-    """`setups` counts those whose noise each arc carries alone; None if none is shared."""
+    """`setups` counts those whose noise each arc carries alone; None if none is shared.
+
+    `repeated_setups` counts the shared ones that another set-up of the same mark checks.
+    """
     width, spans = len(network.axes), spans_of(network, arcs)
     is_levelled = width == 1 and bool(np.isfinite(network.sections[arcs]).any())
     if settings.sigma and settings.sigma.root_km and width == 1 and not is_levelled:
@@ -92,7 +100,8 @@ def weigh(
         elif width > 1:
             parts.add("length", spans**2, BY_LENGTH, WIDE, most=WORST_BY_LENGTH)
         if width > 1 and setups is not None:
-            parts.add("setup", setups, SETUP, NARROW, most=WORST_SETUP)
+            most = np.interp(repeated_setups, [2, MANY_SETUPS], [ORDINARY_SETUP, WORST_SETUP])
+            parts.add("setup", setups, SETUP, NARROW, most=float(most))
     rounding = _last_digit(network.vectors[arcs]) ** 2 / 12 * (settings.scale is None)
     noise = NoiseModel(
         parts=tuple(parts.found),

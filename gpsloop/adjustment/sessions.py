@@ -63,7 +63,8 @@ def _from_one_base(pairs: list[list[int]], start: int, side: int) -> int:
         if (rover := pairs[at][1 - side]) in rovers:
             ahead = [p[1 - side] for p in pairs[at : at + 4 * NEW_ROUND] if p[side] == base]
             coming = list(dict.fromkeys(ahead))[:NEW_ROUND]
-            is_repeat = rover == pairs[at - 1][1 - side]
+            # A second shot at once is a habit; the first of its kind begins a round backwards.
+            is_repeat = rover == pairs[at - 1][1 - side] and at - start > len(rovers)
             if len(coming) == NEW_ROUND and rovers.issuperset(coming) and not is_repeat:
                 return (at - start) * (len(rovers) >= SHORTEST_RUN)
             if at - start > SHORTEST_RUN**2 and len(rovers) < SHORTEST_RUN:

@@ -13,6 +13,7 @@ from gpsloop.model.arrays import Floats, Ints
 # A part is learnt if the loops have at least halved the uncertainty of its logarithm.
 LEARNT = 0.5
 VAGUE = 1.45  # and its sigma is known within this factor, which takes about three loops
+UNUSUAL = 4  # times the sigma of ordinary work; poor heights and long lines stay below it
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,9 @@ class PartFigures:
     uncertainty: float  # a factor either way, at one standard deviation
     is_learnt: bool  # else it is mostly the prior, or too small to show
     share: float  # of the variance of a typical arc that has it
+
+
+UNUSUAL = 4  # times the sigma of ordinary work; poor heights and long lines stay below it
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,10 @@ class GroupFigures:
     scale: float | None  # that sigma over the stated one
     uncertainty: float  # of that sigma, as a factor either way
     is_learnt: bool
+    is_unusual: bool  # far noisier than ordinary work, or than --sigma says
+
+
+UNUSUAL = 4  # times the sigma of ordinary work; poor heights and long lines stay below it
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,9 @@ class NoiseFigures:
     up_from: str | None
     correlated_arcs: int
     ignored_clusters: int
+
+
+UNUSUAL = 4  # times the sigma of ordinary work; poor heights and long lines stay below it
 
 
 @dataclass(frozen=True)
@@ -133,6 +144,7 @@ def _group(
     uncertainty = float(shares @ covariance @ shares)
     by_prior = float(shares**2 @ (1 / noise.prior_weights))
     ratio = _median(_per_axis(whole) / _per_axis(stated)) ** 0.5
+    expected = stated if observations.settings.sigma else noise.tolerable(some, 1, 1)
     return GroupFigures(
         name or None,
         len(rows),
@@ -143,6 +155,7 @@ def _group(
         ratio if weighting.is_stated[rows].all() else None,
         float(np.exp(uncertainty**0.5 / 2)),
         _is_learnt(uncertainty, by_prior),
+        bool((np.median(whole / expected, axis=0) > UNUSUAL**2).any()),
     )
 
 

@@ -28,7 +28,8 @@ class AdjustResult(Adjusted):
 
     @property
     def verdict(self) -> Verdict:
-        return "fail" if len(self.arcs.failing) else self.check.verdict
+        is_tested = self.check.verdict != "unchecked"
+        return "fail" if is_tested and len(self.arcs.failing) else self.check.verdict
 
     @property
     def summary(self) -> str:

@@ -40,7 +40,7 @@ class StationFigures:
     lat: Floats
     lon: Floats
     height: Floats  # above the ellipsoid, for Earth-centred vectors
-    easting: Floats  # in the grid's own unit
+    easting: Floats
     northing: Floats
     at_95: Uncertainties
     is_sure: Mask
@@ -75,6 +75,7 @@ class Adjusted:
     lacks_heights: bool  # all the control is above sea level
     grid: Grid | None
     accuracy: AccuracyRule | None
+    strain: float | None  # the most that the held marks bend an arc, if the survey disagrees
 
 
 def accuracy_rule(
@@ -107,6 +108,11 @@ def figures_of(
         control and control.plan_only >= set(control.names) & set(network.stations)
     )
     geodetic, plane = np.full((len(positions), 3), np.nan), np.full((len(positions), 2), np.nan)
+    if on_earth and grid and control and not (grid.is_geocentric or control.is_on_grid):
+        raise InputError(
+            f"--crs: {grid.name} is on a local datum, up to hundreds of metres from that of GNSS, "
+            "and no datum is transformed. Give the control as eastings and northings on that grid."
+        )
     if on_earth:
         geodetic[placed] = (grid.ellipsoid if grid else Ellipsoid()).geodetic(positions[placed])
         if grid and grid.is_far(np.median(geodetic[placed], axis=0)[None])[0]:
@@ -152,6 +158,7 @@ def figures_of(
         lacks_heights,
         grid,
         rule,
+        solution.strain,
     )
 
 

@@ -131,6 +131,12 @@ def close_loops(
     spans = np.pad(spans_of(graph.network, graph.arcs), (0, len(graph) - len(graph.arcs)))
     length, total = sum_by(loop, spans[steps], len(routes)), lengths(misclosure)
     local = _local(checked, routes, misclosure)
+    is_plan_only = np.zeros(len(routes), bool)
+    if rule and local is not None and (control := observations.control) and control.plan_only:
+        marks = np.array([control.names[m] in control.plan_only for m in observations.marks])
+        is_plan_only[loop[np.append(np.zeros(len(graph.arcs), bool), marks)[steps]]] = True
+        local[is_plan_only, 2] = np.nan  # it would be the slope of the geoid
+        total = np.where(is_plan_only, lengths(local[:, :2]), total)
     horizontal = None if local is None or observations.width == 1 else lengths(local[:, :2])
     vertical = None if local is None or observations.width == 2 else local[:, -1]
 
@@ -141,6 +147,7 @@ def close_loops(
         _require_figures(rule, graph, horizontal, vertical)
         arcs_in = np.bincount(loop, steps < len(graph.arcs), len(routes)).astype(float)
         _fill(allowed, rule, length, arcs_in, arcs_in < np.bincount(loop, minlength=len(routes)))
+    allowed[2, is_plan_only] = np.nan
     tested = np.zeros_like(allowed)
     tested[0] = total
     if local is not None:

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtri
 
 from gpsloop.adjustment.fit import Fit
 from gpsloop.detection.assessment import Examination, with_rigid_setups
-from gpsloop.graph.forest import parts
-from gpsloop.model.arrays import Floats, Ints, Mask
+from gpsloop.graph.forest import differences, parts
+from gpsloop.model.arrays import Floats, Ints, Mask, lengths
 from gpsloop.model.control import in_plan_only
 from gpsloop.model.edits import Edit
 from gpsloop.model.errors import InputError
@@ -32,6 +33,7 @@ class Solution:
     reference: int | None  # the station that stands at zero, if there is no control
     held: tuple[str, ...]
     left_out: Ints  # numbers of the arcs
+    strain: float | None  # the most that the held marks bend an arc, if the survey disagrees
 
 
 def renamings(checked: Examination) -> list[Edit]:
@@ -87,7 +89,9 @@ def solve(checked: Examination, held: tuple[str, ...]) -> Solution:
     undecided = checked.undecided & ~fixed
     sure_part = parts(size, ends[kept & ~undecided])
     kept &= ~(undecided & (sure_part[ends[:, 0]] == sure_part[ends[:, 1]]))
+    loose = state.fit.coordinates, state.fit.sum_of_squares, state.fit.dof
     fit = _fit(checked, vectors, kept, fixed)
+    bends = _bends(checked, fit, *loose, int(fixed.sum()))
 
     nodes, reference = observations.node_of, None
     if not observations.control:
@@ -113,7 +117,7 @@ def solve(checked: Examination, held: tuple[str, ...]) -> Solution:
     loads[origin] = np.eye(observations.width)
     across = fit.factor.solve(loads)[nodes]
     alone = _unseen_setups(checked)
-    covariances = inverse[nodes] + inverse[origin] - across - across.mT + alone
+    covariances = inverse[nodes] + inverse[origin] - across - across.mT + alone + _squared(bends)
     if reference is not None:
         covariances += alone[reference]
         covariances[reference] = 0
@@ -131,11 +135,32 @@ def solve(checked: Examination, held: tuple[str, ...]) -> Solution:
     arcs = np.flatnonzero(network.enabled)
     pairs, between = network.ends[arcs], np.full_like(network.covariances, np.nan)
     between[arcs] = fit.design.between(inverse, nodes[pairs]) + alone[pairs].sum(axis=1)
+    between[arcs] += _squared(strains := differences(bends, pairs))
     between[np.ptp(sure_part[nodes[network.ends]], axis=1) > 0] = np.nan
     left_out = np.sort(observations.arcs[~kept[: len(observations.arcs)]]) + 1
-    return Solution(
-        positions, covariances, between, is_sure | ~is_placed, reference, held, left_out
-    )
+    strain = float(lengths(strains).max()) if bends.any() else None
+    is_sure |= ~is_placed
+    return Solution(positions, covariances, between, is_sure, reference, held, left_out, strain)
+
+
+def _bends(
+    checked: Examination, fit: Fit, loose: Floats, squares: float, dof: int, held: int
+) -> Floats:
+    """How far holding marks moves each station, if the survey disagrees with them; else zeros.
+
+    That is a bias, which the covariances know nothing of, so its square is added to them.
+    """
+    observations, nodes = checked.observations, checked.observations.node_of
+    freedom = max(fit.dof - dof, 0) + observations.width * (held - 1)
+    if held < 2 or fit.sum_of_squares - squares < chdtri(freedom, observations.settings.alpha):
+        return np.zeros((len(nodes), observations.width))
+    moves, part, datum = fit.coordinates - loose, fit.forest.part, len(nodes)
+    bends: Floats = (moves[nodes] - moves[datum]) * (part[nodes] == part[datum])[:, None]
+    return bends
+
+
+def _squared(vectors: Floats) -> Floats:
+    return vectors[:, :, None] * vectors[:, None]
 
 
 def _fit(checked: Examination, vectors: Floats, kept: Mask, fixed: Mask) -> Fit:

@@ -50,8 +50,8 @@ def _by_legs(constant: float, root: float) -> Allowance:
     return Allowance(constant / 1000, root_legs=root / 1000)
 
 
-def _by_km(millimetres: float | None) -> Limits:
-    return Limits(None if millimetres is None else Allowance(0, root_km=millimetres / 1000))
+def _by_km(millimetres: float) -> Limits:
+    return Limits(Allowance(0, root_km=millimetres / 1000))
 
 
 _GSI = "Japan's public survey rules (GSI, 2025)"
@@ -69,7 +69,7 @@ LOOP_RULES = {
     **{
         f"gsi-level-{name}": LoopRule(
             _by_km(loop),
-            _by_km(double_run),
+            _by_km(double_run) if double_run else None,  # else a double run is a loop
             _by_km(known),
             width=1,
             citation=(

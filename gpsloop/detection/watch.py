@@ -13,12 +13,12 @@ from gpsloop.detection.facts import NearMiss, Neighbour, Suspect
 from gpsloop.detection.search.snooping import FEW_DOF, NEARLY, refitted, worst_nearby
 from gpsloop.model.arrays import lengths
 
-LOOSER = 30  # times alpha: at the default, about one sound survey in three has something to watch
+LOOSER = 30  # times alpha: loose enough for the arcs that surveyors reject themselves
 MOST_WATCHED = 3, 10  # at least, and at most; between them, one for every thousand rows
 
 
 def near_misses(examiner: Examiner) -> list[NearMiss]:
-    """Check shots that miss their marks, and then the kept rows nearest to failing."""
+    """Check shots that miss their marks, and the kept rows nearest to failing; the worst first."""
     observations, state = examiner.observations, examiner.state
     found = [
         NearMiss(
@@ -62,7 +62,7 @@ def near_misses(examiner: Examiner) -> list[NearMiss]:
                     **figures,
                 )
             )
-    return found + sorted(watched, key=lambda miss: -miss.ratio)
+    return sorted(found + watched, key=lambda miss: -miss.ratio)
 
 
 def neighbour(examiner: Examiner, alias: Alias) -> Neighbour:

@@ -22,6 +22,7 @@ class Control:
     covariances: Floats
     notes: tuple[str, ...] = ()
     plan_only: frozenset[str] = frozenset()  # marks whose height is above sea level
+    is_on_grid: bool = False  # it was given as eastings and northings
 
 
 def in_plan_only(coordinates: Floats, covariances: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from gpsloop.model.arrays import Floats, Mask
 from gpsloop.model.errors import InputError
 from gpsloop.model.geodesy import SEMI_MAJOR_AXIS
+from gpsloop.model.units import METRES
 
 MARGIN = 3.0  # degrees; surveys do run over the edge of a zone, but not by half of one
 
@@ -51,6 +52,8 @@ class Grid:
             )
         self.code, self.name = str(crs), found.name
         self.metres: float = found.axis_info[0].unit_conversion_factor  # in its unit
+        named = (unit for unit, size in METRES.items() if abs(size / self.metres - 1) < 1e-8)
+        self.unit = next(named, f"{self.metres:g} m")
         major, minor = found.ellipsoid.semi_major_metre, found.ellipsoid.semi_minor_metre
         self.ellipsoid, self.is_geocentric = (
             Ellipsoid(major, minor),
@@ -66,9 +69,10 @@ class Grid:
         return np.array([latitude, longitude]).T
 
     def projected(self, angles: Floats) -> Floats:
-        """Eastings and northings in the grid's own unit."""
+        """Eastings and northings in metres."""
         assert self._projection is not None
-        return np.array(self._projection(angles[:, 1].tolist(), angles[:, 0].tolist())).T
+        plane: Floats = np.array(self._projection(angles[:, 1].tolist(), angles[:, 0].tolist())).T
+        return plane * self.metres
 
     def is_far(self, angles: Floats) -> Mask:
         latitude, longitude = np.nan_to_num(angles[:, :2], nan=999, posinf=999, neginf=999).T

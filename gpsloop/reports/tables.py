@@ -9,6 +9,7 @@ import numpy as np
 from gpsloop.api.adjust import AdjustResult
 from gpsloop.model.arrays import Floats, ranked
 from gpsloop.model.text import report_unit
+from gpsloop.model.units import METRES
 from gpsloop.wording.figures import exact, long, long_unit, small, small_unit
 
 Column = tuple[Floats, Callable[[float], str]]
@@ -24,10 +25,12 @@ def station_cells(result: AdjustResult, rows: Iterable[int]) -> tuple[list[str],
     stations, unit = result.stations, report_unit()
     columns: dict[str, Column]
     if np.isfinite(stations.easting).any():
-        metres = result.grid.metres if result.grid else 1.0
+        own, metres = unit, METRES[unit]
+        if result.grid and result.grid.metres != 1:  # in the other foot, it would be metres out
+            own, metres = result.grid.unit, result.grid.metres
         columns = {
-            f"Easting {unit}": (stations.easting * metres, exact),
-            f"Northing {unit}": (stations.northing * metres, exact),
+            f"Easting {own}": (stations.easting / metres, _coordinate),
+            f"Northing {own}": (stations.northing / metres, _coordinate),
         }
     elif result.is_on_earth:
         columns = {"Latitude": (stations.lat, _degrees), "Longitude": (stations.lon, _degrees)}
@@ -80,6 +83,10 @@ def station_remark(result: AdjustResult, station: int) -> str:
     if name in result.held or name == result.reference:
         return "held"
     return "" if result.stations.is_sure[station] else "suspect"
+
+
+def _coordinate(value: float) -> str:
+    return f"{value:.4f}" if value == value else ""
 
 
 def _degrees(value: float) -> str:

@@ -13,6 +13,11 @@ from gpsloop.wording import verdicts
 def summary(result: Adjusted, check: Assessment) -> str:
     placed = int(np.isfinite(result.stations.position[:, 0]).sum())
     sentences = [f"Adjusted {count(placed, 'station')}.", verdicts.summary(check)]
+    if result.strain:
+        sentences.append(
+            f"The held marks disagree with the survey, and bend it by up to "
+            f"{distance(result.strain)}. The uncertainties include that."
+        )
     if result.accuracy:
         failing, tested = len(result.arcs.failing), int((~np.isnan(result.arcs.usage)).sum())
         sentences.append(
@@ -70,6 +75,11 @@ def allowance(result: Adjusted, check: Assessment) -> str | None:
         return None
     repaired = [n for n, f in enumerate(check.findings, 1) if f.edits and f.cause != "unknown"]
     clauses = [f"finding{'s' * (len(repaired) > 1)} {listing(repaired)} repaired"] * bool(repaired)
+    clauses += [
+        f"{f.renaming.name} is what arc{'s' * (len(f.arcs) > 1)} {listing(f.arcs)} call {f.station}"
+        for f in check.findings
+        if f.edits and f.renaming and f.renaming.is_new
+    ]
     if len(out := result.left_out):
         clauses.append(f"arc{'s' * (len(out) > 1)} {listing(out.tolist())} left out")
     if marks := [
@@ -78,7 +88,9 @@ def allowance(result: Adjusted, check: Assessment) -> str | None:
         if f.cause == "control" and not f.is_ambiguous and f.station not in result.held
     ]:
         clauses.append(f"control mark{'s' * (len(marks) > 1)} {listing(marks)} not used")
-    return f"{'; '.join(clauses) or 'none could be left out'}."
+    return (
+        f"{'; '.join(clauses) or 'still open, so the coordinates rest on one of the alternatives'}."
+    )
 
 
 def rule(result: Adjusted) -> str | None:
@@ -89,11 +101,7 @@ def rule(result: Adjusted) -> str | None:
     level = "at one sigma" if asked.is_one_sigma else "at 95%"
     text = f"{limits}, {level}, between the ends of each arc"
     text += f", at most {distance(asked.most)}" if np.isfinite(asked.most) else ""
-    return (
-        f"{asked.citation}: {text}. Only that was tested, and not {asked.omits}."
-        if asked.citation
-        else f"{text}."
-    )
+    return f"{asked.citation}: {text}. Not tested: {asked.omits}." if asked.citation else f"{text}."
 
 
 def facts(result: Adjusted, check: Assessment) -> list[tuple[str, str]]:
@@ -114,15 +122,14 @@ def notes(result: Adjusted, check: Assessment) -> list[str]:
     ]:
         found.append(
             f"{count(len(unsure), 'station')} may be out by the whole of an open finding, and so "
-            f"{'have' if unsure[1:] else 'has'} no uncertainty: {listing(unsure)}. "
-            "`gpsloop plan` says what to observe."
+            f"no uncertainty is given: {listing(unsure)}. `gpsloop plan` says what would help."
         )
     if lost := [
         name
         for name, at in zip(stations.names, stations.position[:, 0], strict=True)
         if np.isnan(at)
     ]:
-        found.append(f"Nothing joins {listing(lost)} to the rest, so no coordinates are given.")
+        found.append(f"Nothing joins {listing(lost)} to the datum, so no coordinates are given.")
     if held := [
         m
         for f in check.findings
@@ -131,7 +138,8 @@ def notes(result: Adjusted, check: Assessment) -> list[str]:
         if m in result.held
     ]:
         found.append(
-            f"{listing(held)} may be wrong, as the findings say. Holding it bends the whole survey."
+            f"A held mark may be wrong, as the findings say: {listing(held)}. "
+            "Its error is then in the coordinates."
         )
     if len(result.network.axes) == 3 and not check.orientation.is_known:
         found.append("Horizontal and vertical uncertainties need --control or --origin LAT,LON.")

@@ -21,6 +21,7 @@ _WHOLE_SLIPS = {
     "axes swapped": "d{0} and d{1} are swapped",
     "name": "Its {0} station should be {meant}, not {written}",
 }
+PLAIN_MISS = 2  # times the limit; a check shot that is nearer may just be noisy
 _TYPOS = {
     "sign": "has the wrong sign",
     "decimal point": "has its decimal point misplaced",
@@ -81,7 +82,9 @@ def suspect(network: Network, blamed: Suspect) -> str:
 
 
 def near_miss(network: Network, miss: NearMiss) -> str:
-    if shot := miss.check_shot:
+    if (shot := miss.check_shot) and miss.ratio < PLAIN_MISS:
+        return f"{shot.name} misses {shot.mark} by {distance(shot.distance)}, more than is usual."
+    if shot:
         return (
             f"{shot.name} misses {shot.mark} by {distance(shot.distance)}. If it is a check shot "
             "on that mark, one of the two is wrong; give both one name to find out which."
@@ -117,6 +120,8 @@ def _story(result: Assessment, mistake: Mistake) -> str:
         "The error is vertical: check the antenna heights at both ends."
         if mistake.direction == "vertical"
         else "No simple slip explains it."
+        if len(mistake.offset) == 3
+        else "No cause is certain; check its direction and the names of its ends."
     )
 
 
@@ -199,7 +204,7 @@ def _rod(mistake: Mistake) -> str:
 
 def _moved(mistake: Mistake) -> str:
     assert mistake.renaming
-    when = f"From session {mistake.session} on" if mistake.session else "From these arcs on"
+    when = f"From session {mistake.session} on" if mistake.session else "Starting with these arcs"
     return (
         f"{when}, every visit puts {mistake.station} {size(mistake.offset)} from where the earlier "
         "ones do. The mark probably moved or was reset. The vectors are sound, so the repair calls "

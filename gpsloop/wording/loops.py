@@ -21,6 +21,10 @@ def summary(report: Closures) -> str:
     rest = f"; {count(len(report.unmixed), 'arc')} in none that mixes sessions" * bool(
         report.unmixed
     )
+    if unchecked := int(
+        ((report.check.arcs.status == "unchecked") & ~report.check.network.fitted).sum()
+    ):
+        rest += f"; {count(unchecked, 'arc')} could not be checked" * (not report.is_chosen)
     if failed:
         return f"{failed:,} of {loops} {'is' if failed == 1 else 'are'} out of tolerance."
     return f"{loops} closed within tolerance{rest}."

@@ -69,6 +69,12 @@ def notes(result: Assessment) -> list[str]:
             f"The order of the rows was taken as their order in time, which gave "
             f"{count(sessions, 'session')}. A session column overrides that."
         )
+    is_unusual = result.weights.is_scale_fitted and any(g.is_unusual for g in noise.groups)
+    if is_unusual and not result.is_bad_throughout:
+        found.append(
+            "The fitted noise is far larger than expected, and may itself be a mistake that spoils "
+            "many arcs. To hold the survey to a known noise, give --sigma with --scale 1."
+        )
     if noise.ignored_clusters:
         found.append(
             f"The correlations within {count(noise.ignored_clusters, 'cluster')} of vectors were "

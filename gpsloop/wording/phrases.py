@@ -157,7 +157,7 @@ def blind_spots(result: Assessment, most: int) -> list[str]:
     if islands := result.cut_off:
         first = "; ".join(listing(island, most) for island in islands[:most])
         more = f"; and {count(len(islands) - most, 'more part')}" * (len(islands) > most)
-        sentences.append(f"Cut off from the rest, so nothing places them: {first}{more}.")
+        sentences.append(f"Cut off, since no arc joins them to the rest: {first}{more}.")
     if len(passed := np.flatnonzero((figures.status == "ok") & (figures.detectable > 0))):
         usual, worst = map(distance, np.quantile(figures.detectable[passed], [0.5, 1]))
         at_worst = f" ({worst} on the least checked arc)" if worst != usual else ""

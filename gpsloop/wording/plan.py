@@ -9,6 +9,8 @@ from gpsloop.detection.facts import Assessment
 from gpsloop.model.text import count, listing
 from gpsloop.wording.figures import span
 
+FAR = 100.0  # metres; less does not matter to the length of a baseline
+
 
 def summary(plan: Plan, check: Assessment) -> str:
     if check.is_bad_throughout:
@@ -16,6 +18,8 @@ def summary(plan: Plan, check: Assessment) -> str:
             "The survey is bad throughout, and no few baselines would mend that. "
             "See `gpsloop check`."
         )
+    if not plan.observe and check.cut_off:
+        return "Every arc is checked, but no arc joins the network's separate parts."
     if not plan.observe:
         return "No baseline would help." if plan.needs_control else "Nothing more needs observing."
     total = sum(baseline.length for baseline in plan.observe)
@@ -39,6 +43,8 @@ def reason(baseline: Baseline) -> str:
 
 def notes(plan: Plan, check: Assessment) -> list[str]:
     found = []
+    if any(f.is_ambiguous and math.hypot(*f.offset) > FAR for f in check.findings):
+        found.append("An open finding is so large that the lengths near it may be far out.")
     if numbers := plan.needs_control:
         found.append(
             f"No baseline can say which control mark is wrong (finding {listing(numbers)}). "

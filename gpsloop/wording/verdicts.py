@@ -22,7 +22,7 @@ def summary(result: Assessment) -> str:
         return NO_LOOP
     if findings := result.findings:
         open_ones = sum(finding.is_ambiguous for finding in findings)
-        which = "it" if len(findings) == 1 else f"{open_ones:,}"
+        which = f"{open_ones:,} of them" if len(findings) > 1 else "it"
         caveat = f"; {which} cannot be pinned to one measurement" if open_ones else ""
         return f"Found {count(len(findings), 'gross error')}{caveat}."
     unchecked = int(((result.arcs.status == "unchecked") & ~result.network.fitted).sum())

@@ -154,3 +154,39 @@ def test_control_and_output_on_a_grid(cli, file, crs, unit):
 )
 def test_what_cannot_be_done_is_refused(cli, options, words):
     assert words in " ".join(cli.error(*CAMPAIGN, *options).split())
+
+
+@pytest.mark.parametrize("error", [0.0, 0.03])
+def test_held_marks_that_disagree_are_told_and_widen_the_uncertainties(file, error):
+    network = Network.from_arrays("ABCD", "BCDA", [1.0, 1.0005, -0.5, -1.5], sigmas=0.001)
+    control = file(f"name,height\nA,10\nC,{12 + error}\n")
+    result = adjust(network, control=control, hold="A,C", scale=1, accuracy="3mm")
+    assert result.verdict == ("fail" if error else "pass")
+    assert ("bend" in result.summary) == bool(error)
+    assert result.strain == (approx(error / 2, abs=0.001) if error else None)
+
+
+def test_earth_centred_control_is_not_put_on_a_local_datums_grid(cli):
+    assert "local datum" in " ".join(cli.error(*CAMPAIGN, "--crs", "EPSG:2056").split())
+
+
+def test_the_ellipse_points_along_the_larger_sigma():
+    covariance = [[25e-6, 10e-6], [10e-6, 10e-6]]  # 30 and 5 along its axes
+    network = Network.from_arrays("A", "B", [[10.0, 20.0]], covariances=covariance)
+    at_95 = adjust(network, scale=1).stations.at_95
+    assert at_95.azimuth[1] == approx(np.degrees(np.arctan2(2, 1)))
+    assert at_95.minor[1] == approx(2.4477 * 5e-6**0.5, rel=1e-4)
+
+
+def test_a_mark_set_up_once_is_as_uncertain_as_its_set_up():
+    survey = field.sessions(np.random.default_rng(1), 15)
+    session = np.arange(len(survey.pairs)) // 6
+    ends = (survey.pairs == survey.pairs[0, 0]) & (session == 0)[:, None]
+    survey.pairs[ends] = 15
+    survey.vectors += np.outer(ends @ [-1, 1], 500 * sim.FRAME[0])
+    names = np.char.add("Q", survey.pairs.astype(str))
+    network = Network.from_arrays(*names.T, survey.vectors, sessions=survey.sessions)
+    result = adjust(network, hold=names[0, 1], origin=sim.ORIGIN)
+    parts = {(p.kind, p.direction): p.sigma for p in result.check.weights.noise.parts}
+    vertical = result.stations.at_95.vertical[network.stations.index("Q15")]
+    assert vertical > 1.96 * parts["setup", "vertical"]

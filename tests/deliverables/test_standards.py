@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 
+import fieldwork as field
 import numpy as np
 import pytest
 import simulation as sim
 
 from gpsloop import Network, loops
+from gpsloop.model.geodesy import earth_centred
 
 
 def triangle(miss, sessions="abc"):
@@ -47,3 +49,30 @@ def test_across_sessions_covers_every_arc_that_it_can():
     listed = loops(survey.network(), across_sessions=True).arcs
     assert all(len({survey.sessions[number - 1] for number in arcs}) > 1 for arcs in listed)
     assert set().union(*listed) == set(range(1, 61))
+
+
+@pytest.mark.parametrize(("north", "verdict"), [(0.019, "pass"), (0.021, "fail")])
+def test_a_repeat_has_its_own_limit(north, verdict):
+    vectors = np.array([[3000, 0, 0], [3000, north, 0]]) @ sim.FRAME
+    network = Network.from_arrays("AA", "BB", vectors, sessions="ab")
+    assert loops(network, origin=sim.ORIGIN, standard="gsi-gnss").verdict == verdict
+
+
+def test_a_double_run_without_a_limit_of_its_own_is_a_loop():
+    network = replace(Network.from_arrays("AB", "BA", [1, -1.5]), sections=np.full(2, 500.0))
+    assert loops(network, standard="gsi-level-simple").tolerance == pytest.approx([0.04])
+
+
+@pytest.mark.parametrize(("heading", "verdict"), [("elevation", "pass"), ("height", "fail")])
+def test_heights_above_sea_level_are_not_tested(file, heading, verdict):
+    vector = earth_centred(46.81, 8.2, 500) - earth_centred(46.8, 8.2, 500)
+    control = file(f"name,lat,lon,{heading}\nA,46.8,8.2,500\nB,46.81,8.2,500.3\n")
+    network = Network.from_arrays("A", "B", [vector])
+    assert loops(network, control=control, horizontal="9mm", vertical="50mm").verdict == verdict
+
+
+def test_the_statistical_tolerance_allows_for_set_ups_only_across_sessions():
+    report = loops(field.sessions(np.random.default_rng(1), 20).network())
+    within = np.array([session is not None for session in report.sessions])
+    assert report.verdict == "pass"
+    assert np.median(report.tolerance[~within]) > 2 * np.median(report.tolerance[within])

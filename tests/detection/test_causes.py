@@ -185,3 +185,11 @@ def test_a_wrong_height_at_a_base_with_many_rovers():
     (finding,) = check(survey.network()).findings
     assert (finding.station, finding.session, finding.alternatives) == ("P1", "day 2", ())
     assert set(finding.arcs) == survey.spoiled_arcs()
+
+
+@pytest.mark.parametrize(("size", "cause"), [(0.25, "unknown"), (2.5, "reversed")])
+def test_a_cause_must_be_rarer_than_one_chance_in_500(size, cause):
+    """A height of this size, reversed, fits to 1.2 mm by chance once in 300 or in 3,000."""
+    heights = size + np.array([0, 0.0004, -0.0004])
+    network = Network.from_arrays("AAAA", "BBBB", [*heights, -size], sigmas=0.001)
+    assert [finding.cause for finding in check(network, scale=1).findings] == [cause]

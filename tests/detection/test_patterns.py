@@ -28,7 +28,7 @@ MISTAKES = {
 }
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(1, 4))
 @pytest.mark.parametrize("name", MISTAKES)
 def test_one_mistake_is_one_finding_with_its_repair(name, seed):
     (make, spoil), rng = MISTAKES[name], np.random.default_rng(seed)
@@ -71,9 +71,10 @@ def test_of_two_days_either_may_be_wrong_and_nothing_is_corrected():
 
 
 @pytest.mark.parametrize(("miss", "watched"), [(0.0, []), (0.3, [(25,)])])
-def test_a_check_shot_is_compared_with_its_mark(miss, watched):
+@pytest.mark.parametrize("name", ["104CK", "104A"])
+def test_a_check_shot_is_compared_with_its_mark(name, miss, watched):
     survey = two_days(0)
-    names = [f"{100 + rover}" for rover in survey.pairs[:, 1]] + ["104CK"]
+    names = [f"{100 + rover}" for rover in survey.pairs[:, 1]] + [name]
     vectors = np.r_[survey.vectors, [survey.vectors[3] + [0.002, -0.001, 0.003 + miss]]]
     result = check(Network.from_arrays(["BASE"] * 25, names, vectors.round(4)))
     assert not result.findings
@@ -159,3 +160,48 @@ def test_a_tableau_predicts_the_adjustment_that_it_spares(seed):
     held = [state.held[h] for h in np.array(hypotheses)[tableau.held].tolist()]
     assert tableau.tests()[tableau.held] == approx(state.fit.tests[held], rel=1e-5)
     assert tableau.offset(0)[0] == approx(state.fit.offsets[held[0]], abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    "rows", [np.r_[:24], np.r_[:12, 23:11:-1], np.r_[:24].reshape(2, 12).T.ravel()]
+)
+def test_a_base_height_is_not_taken_for_noise_in_any_order_of_the_shots(rows):
+    is_by_day = rows[1] == 1
+    survey = two_days(0.12 if is_by_day else 0.3)
+    survey.pairs, survey.vectors, survey.stated = survey.pairs[rows], survey.vectors[rows], None
+    (finding,) = check(survey.network()).findings
+    days = {tuple(np.flatnonzero(day) + 1) for day in (rows < 12, rows >= 12)}
+    assert {finding.arcs, *finding.alternatives} == days
+
+
+def test_a_long_run_is_not_taken_for_the_few_sound_shots_of_its_base():
+    survey = field.rtk(np.random.default_rng(1), 20)
+    rows = np.r_[0, 6:66]  # one tie, in the session of the second base
+    sessions = ["day2", *survey.sessions[6:]]
+    survey = replace(survey, pairs=survey.pairs[rows], vectors=survey.vectors[rows], stated=None)
+    survey.sessions = sessions
+    survey.vectors[26:41] += 0.2 * sim.FRAME[2]
+    (finding,) = check(survey.network(), origin=sim.ORIGIN).findings
+    assert tuple(range(27, 42)) in (finding.arcs, *finding.alternatives)
+
+
+@pytest.mark.parametrize(("others", "is_ambiguous"), [(5, True), (7, False)])
+def test_arcs_that_agree_at_a_mark_are_outvoted_only_by_twice_as_many(others, is_ambiguous):
+    rng = np.random.default_rng(1)
+    ring = 3 + others
+    pairs = rng.permutation(np.c_[np.triu_indices(ring + 1, 1)])
+    survey = sim.observe(rng, sim.Plan(rng.random((ring + 1, 2)) * 5e3, pairs))
+    rows = np.flatnonzero((survey.pairs == 0).any(axis=1))[:3]
+    survey.vectors[rows] += np.outer((survey.pairs[rows] == 0) @ [-1, 1], 0.4 * sim.FRAME[2])
+    (finding,) = check(survey.network()).findings
+    assert (finding.arcs, finding.is_ambiguous) == (tuple(rows + 1), is_ambiguous)
+
+
+@pytest.mark.parametrize(("height", "found"), [(0.015, 0), (0.04, 1)])
+def test_a_set_up_within_ordinary_centring_is_not_blamed_among_perfect_ones(height, found):
+    rng = np.random.default_rng(1)
+    survey = sim.observe(rng, sim.campaign(rng, 40), 1, mm=(0.5, 0.5, 1), ppm=0)
+    visited = np.bincount(survey.pairs.ravel()).argmax()
+    session = survey.sessions[int((survey.pairs == visited).any(axis=1).argmax())]
+    sim.displace(survey, visited, session, [0, 0, height])
+    assert len(check(survey.network()).findings) == found

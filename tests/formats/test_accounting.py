@@ -191,3 +191,39 @@ def test_arcs_on_another_sheet_are_read_or_named(file):
 def test_a_formula_without_its_value_is_refused(file):
     with pytest.raises(InputError, match="formula"):
         read(workbook(One=[HEADER, *ROWS[:3], ['="A"', '="E"', "=1", "=2", "=3"], *ROWS[4:]]))
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        ('from,to,dh\nA,B,1.0\n",C,2.0\n",D,3.0\n', 3),
+        ('from,to,dh (mm),length (km)\nA,B,"1,234",0.5\nB,A,-512,0.8\n', 2),
+    ],
+)
+def test_ditto_marks_and_doubtful_commas_are_refused(file, text, line):
+    with pytest.raises(InputError, match=f"line {line}"):
+        read(file(text))
+
+
+def test_a_copy_of_a_wrong_arc_is_repaired_with_it(file):
+    rows = rows_of(wrong=2)
+    result = correct(read(file(text_of([HEADER, *rows, rows[2]]))))
+    assert [one.number for one in result.corrections] == [3, 11]
+
+
+def test_two_levellings_may_agree_to_the_last_digit(file):
+    assert check(read(file("from,to,dh\nA,B,1.234\nB,A,-1.234\n"))).verdict == "pass"
+
+
+def test_a_fitted_arc_that_no_longer_agrees_is_a_finding(file):
+    rows = [[*row, "fitted" * (k == 2)] for k, row in enumerate(rows_of(wrong=2))]
+    result = check(read(file(text_of([[*HEADER, "correction"], *rows]))))
+    assert [finding.arcs for finding in result.findings] == [(3,)]
+
+
+def test_bytes_that_do_not_read_back_are_not_written(file, monkeypatch):
+    network = correct(read(file(text_of([HEADER, *rows_of(wrong=2)])))).network
+    monkeypatch.setattr("gpsloop.formats.tables.delimited.rewrite", lambda source, _: source.text)
+    with pytest.raises(InputError, match="would not read back"):
+        write(network, "out.csv")
+    assert not Path("out.csv").exists()

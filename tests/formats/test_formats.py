@@ -97,10 +97,11 @@ def test_gfile_reject_flag_is_column_58_not_59(file):
     assert network.covariances[3] == approx(SURVEY.stated[3], rel=0.04)
 
 
-def test_bfile_gives_positions(file):
-    bfile = f"000010*80*1001{'PILLAR':30}46480000000N008120000000E\n"
+@pytest.mark.parametrize(("north", "east", "sign"), [("N", "E", 1), ("S", "W", -1)])
+def test_bfile_gives_positions(file, north, east, sign):
+    bfile = f"000010*80*1001{'PILLAR':30}46480000000{north}008120000000{east}\n"
     network = read(file(vendor.gfile(ARCS)), file(bfile, "bfile"))
-    assert network.positions["1001"] == approx(earth_centred(46.8, 8.2))
+    assert network.positions["1001"] == approx(earth_centred(46.8 * sign, 8.2 * sign))
 
 
 def test_gama_levelling(file):

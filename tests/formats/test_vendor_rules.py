@@ -1,10 +1,14 @@
 """Vendor files read as their own programs read them."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pytest import approx
 
-from gpsloop import InputError, read
+from gpsloop import InputError, Network, correct, read, write
+from gpsloop.formats.times import with_times
 
 # On the equator at longitude 0, up is X. The base's antenna is 1.6 m above its mark.
 RW5 = """JB,NMJOB,DT02-01-2024,TM08:00:00
@@ -49,3 +53,20 @@ def test_starnet_levelling_follows_includes(file):
 def test_an_include_of_itself_is_refused(file):
     with pytest.raises(InputError, match="line 3"):
         read(file(".UNITS METERS\nL A-B 1.0 100\n.INCLUDE a.dat\n", "a.dat"))
+
+
+def test_starnet_levelling_is_corrected_in_its_own_unit(file):
+    lines = [f"L A-B {rise} 100\n" for rise in (10.001, 10.003, 9.999, 10.777)]
+    write(correct(read(file(".UNITS FEETUS\n" + "".join(lines), "a.dat"))).network, "b.dat")
+    assert float(Path("b.dat").read_text().splitlines()[4].split()[2]) == approx(10.001)
+
+
+@pytest.mark.parametrize(("later", "setups"), [("09:30", 1), ("11:30", 2)])
+def test_a_base_stays_up_through_a_short_pause(later, setups):
+    columns = {
+        "start_time": ["2024-02-01 08:00:00", f"2024-02-01 {later}:00"],
+        "from_height": ["1.5", "1.5"],
+    }
+    columns = {name: np.array(texts, object) for name, texts in columns.items()}
+    network = replace(Network.from_arrays("AA", "BC", [1.0, 2.0]), columns=columns)
+    assert len(set(with_times(network).setups[:, 0])) == setups

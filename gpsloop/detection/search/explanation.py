@@ -9,6 +9,7 @@ import numpy as np
 
 from gpsloop.adjustment.estimation import Estimate, effective_dof, estimate
 from gpsloop.adjustment.fit import Basis, Fit
+from gpsloop.adjustment.priors import ORDINARY_SETUP
 from gpsloop.detection.search.problem import Problem
 from gpsloop.graph.forest import parts
 from gpsloop.graph.paths import Neighbours, Route
@@ -16,7 +17,6 @@ from gpsloop.linalg import blocks
 from gpsloop.model.arrays import Floats, Ints, Mask
 
 USUAL_NOISE_DOF = 10  # the weight of "GNSS is usually this good" beside the survey's own loops
-ORDINARY_SETUP = 0.005  # metres; the sigma of a pole with a bipod, or of a year's drift
 # So many mistakes, and so large a share of the loops, that the rest is no standard to judge by.
 OVERWHELMING = 20, 0.6
 
@@ -70,7 +70,7 @@ class Explanation:
             self.inflation_for(rows, self.fit.offsets[rows]),
             self.problem.noise.is_tie[rows],
         )
-        factors[is_tie] *= self._ordinary_setup(rows[is_tie], rows[is_tie])
+        factors[is_tie] = np.maximum(factors[is_tie], self._ordinary_setup(*[rows[is_tie]] * 2))
         return factors
 
     @cached_property

@@ -36,6 +36,17 @@ class Proposal:
     gain: float  # rough, and net of its price
 
 
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """Of a sequence: the rows that a displacement moves, and those of them that agree with it."""
+
+    chosen: Mask
+    fitting: Mask
+    shift: Floats
+    gain: float
+    best_gain: float  # of one row
+
+
 def proposals(state: Explanation, sources: list[Source]) -> list[Proposal]:
     """The most promising first."""
     offsets = _Offsets(state)
@@ -119,44 +130,65 @@ class _Offsets:
         return ((owner, mean) for owner, (_, mean) in best.items())
 
     def proposals(self, source: Source, owner: int, shift: Floats) -> Iterator[Proposal]:
-        threshold, span = self.threshold, source.of(owner)
-        rows, signs = source.rows[span], source.signs[span]
-        points = self.values[rows] * signs[:, None]
-        weights = self.state.fit.offset_weights[self.like[rows]]
+        span = source.of(owner)
+        rows = source.rows[span]
+        points = self.values[rows] * source.signs[span, None]
+        if not (part := self._part(source.kind, rows, points, self.tests[rows], shift)):
+            return
+        if source.kind == "agreeing" and self._could_be_chance(part.shift, rows[part.fitting]):
+            return
+        own = self._proposal(source, owner, part, self._holders(rows, part.fitting, part.chosen))
+        yield from [own] if own else []
+        # This part may be the sound one and the rest displaced, where the set-up itself is blamed
+        # or nothing else fixes it.
+        tie = self._tie_of(owner) if source.kind in ("rod", "agreeing") else None
+        is_blamed = tie is not None and not self.state.kept[tie]
+        is_free = source.kind == "rod" and (tie is None or not self.state.fit.testable[tie])
+        if not (is_blamed or is_free):
+            return
+        tests = _squares(points - part.shift, self.state.fit.offset_weights[self.like[rows]])
+        if rest := self._part(source.kind, rows, points - part.shift, tests, -part.shift):
+            alike = (tests < self.threshold.chi_square) & (self.tests[rows] > tests + JOINS)
+            replaced = self._holders(rows, alike, alike)
+            replaced |= {tie} if tie is not None and is_blamed else set()
+            if replaced and (other := self._proposal(source, owner, rest, replaced)):
+                yield other
+
+    def _part(
+        self, kind: str, rows: Ints, points: Floats, tests: Floats, shift: Floats
+    ) -> _Part | None:
+        threshold, weights = self.threshold, self.state.fit.offset_weights[self.like[rows]]
         for _ in range(3):
             left = _squares(points - shift, weights)
-            gains = threshold.capped(self.tests[rows]) - threshold.capped(left)
-            chosen = _best_part(source.kind, gains)
-            fitting = chosen & (left < threshold.chi_square) & (self.tests[rows] > 0)
+            gains = threshold.capped(tests) - threshold.capped(left)
+            chosen = _best_part(kind, gains)
+            fitting = chosen & (left < threshold.chi_square) & (tests > 0)
             if len(set(self.classes[rows[fitting]].tolist())) < 2:
-                return
+                return None
             pull = blocks.times(weights[fitting], points[fitting]).sum(axis=0)
             shift = np.linalg.solve(weights[fitting].sum(axis=0), pull)
         gain = float(gains[chosen].sum())
-        if source.kind == "moved" and chosen[0]:  # it is the later visits that found it moved
+        if kind == "moved" and chosen[0]:  # it is the later visits that found it moved
             chosen = ~chosen
+        return _Part(chosen, fitting, shift, gain, float(gains[fitting].max()))
+
+    def _holders(self, rows: Ints, fitting: Mask, chosen: Mask) -> set[int]:
+        """The held hypotheses that now explain these rows."""
         classes = self.classes[rows]
-        if source.kind == "agreeing" and self._could_be_chance(shift, rows[fitting]):
-            return
-        replaced = {
-            *self.holder[classes[fitting]].tolist(),
-            *self.pattern_of[classes[chosen | fitting]].tolist(),
-        } - {-1}
-        others = len(self.state.held) - len(replaced)
-        if (hypothesis := self.hypothesis(source, owner, chosen, others)) is None:
-            return
-        price = threshold.chi_square + self.problem.penalty(hypothesis)
-        if gain < SUSPICIOUS * price or gain - gains[fitting].max() < SUSPICIOUS**2 * price:
-            return
-        yield Proposal(hypothesis, frozenset(replaced), gain - price)
-        # If the whole set-up is blamed, this part may be the sound one, and the rest displaced.
-        tie = None if source.kind == "receiver" else self._tie_of(owner)
-        is_rest_whole = source.kind == "agreeing" or chosen[0] != chosen[-1]
-        if tie is None or tie == hypothesis or self.state.kept[tie] or not is_rest_whole:
-            return
-        rest = self.hypothesis(source, owner, ~chosen, others) if (~chosen).sum() > 1 else None
-        if rest is not None and rest != tie:
-            yield Proposal(rest, frozenset({*replaced, tie}), gain)
+        patterns = self.pattern_of[classes[chosen | fitting]]
+        return {*self.holder[classes[fitting]].tolist(), *patterns.tolist()} - {-1}
+
+    def _proposal(
+        self, source: Source, owner: int, part: _Part, replaced: set[int]
+    ) -> Proposal | None:
+        nearby = self.holder[self.classes[source.rows[source.of(owner)]]].tolist()
+        others = len(self.state.held) - len({*replaced, *nearby} - {-1})
+        if (hypothesis := self.hypothesis(source, owner, part.chosen, others)) is None:
+            return None
+        price = self.threshold.chi_square + self.problem.penalty(hypothesis)
+        if part.gain < SUSPICIOUS * price or part.gain - part.best_gain < SUSPICIOUS**2 * price:
+            return None
+        return Proposal(hypothesis, frozenset(replaced), part.gain - price)
 
     def _tie_of(self, node: int) -> int | None:
         """The row that ties a set-up to its mark."""

@@ -80,6 +80,7 @@ class ControlTable:
         self.where = place(file, table.header_line)
         self.columns = {_role(h): at for at, h in reversed(list(enumerate(table.header)))}
         self.used: set[int] = set()
+        self.is_on_grid = False
         self.notes = list(table.notes)
 
     def _find(self, *choices: str) -> list[int] | None:
@@ -146,7 +147,7 @@ class ControlTable:
                 "latitude or longitude is out of range. Give decimal degrees.",
             )
         elif heights and grid and (plane := self._find("e n", "x y")):
-            places = grid.geodetic(self._numbers(plane, unit=grid.metres))
+            places, self.is_on_grid = grid.geodetic(self._numbers(plane, unit=grid.metres)), True
         elif heights and self._find("e n"):
             raise InputError(
                 f"{self.where}: eastings and northings need their grid. Give --crs, "
@@ -171,6 +172,11 @@ class ControlTable:
         role = _role(self.table.header[heights[0]])
         # Beside eastings and northings, a bare Z is nearly always a level.
         is_level = role == "sea" or (role != "ellh" and "lat" not in self.columns and role != "h")
+        if role == "h" and "lat" not in self.columns:
+            self.notes.append(
+                f"{self.file}: {self.table.header[heights[0]].strip()!r} was taken as ellipsoidal. "
+                "If it is above sea level, call the column Elevation."
+            )
         return positions, is_level
 
     def control(self, axes: tuple[str, ...], grid: Grid | None = None) -> Control:
@@ -196,6 +202,7 @@ class ControlTable:
             covariances,
             tuple(self.notes),
             frozenset(names * is_plan_only),
+            self.is_on_grid,
         )
 
     def _covariances(self, axes: tuple[str, ...], coordinates: Floats) -> Floats:

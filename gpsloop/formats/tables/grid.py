@@ -17,7 +17,7 @@ from gpsloop.formats.tables.table import Table
 from gpsloop.formats.text import cells
 from gpsloop.formats.text.source import Source
 from gpsloop.model.errors import InputError, Problems, place
-from gpsloop.model.text import line_list
+from gpsloop.model.text import count, line_list
 
 _MAY_BE_LEFT_OFF = {
     None,
@@ -223,7 +223,7 @@ class Grid:
         remedy = "Fill in what is missing."
         if cells > self.width:
             remedy = "Quote cells that hold the separator, or name every column with --columns."
-        return f"the row has {cells} cells where {self.width} are expected. {remedy}"
+        return f"the row has {count(cells, 'cell')} where {self.width} are expected. {remedy}"
 
 
 def _is_remark(text: str) -> bool:

@@ -92,12 +92,17 @@ class TableReader:
                 "metres. Give --units if they are not."
             )
         numeric = [*self.layout.values, *self.layout.errors.values()]
-        self.decimal_comma = cells.uses_decimal_comma([table.columns[at] for at in numeric])
+        witnesses = [
+            *numeric,
+            *(at for role, at in self.layout.columns.items() if role == "length"),
+        ]
+        self.decimal_comma = cells.uses_decimal_comma([table.columns[at] for at in witnesses])
         if self.decimal_comma:
             self.notes.append(f"{source.name}: commas in numbers were read as decimal marks.")
         self.metres = {column: self._metres(column) for column in numeric}
         self._judge_sigmas()
         self.starts, self.ends = self._names()
+        self._refuse_ditto_marks()
         self.axes = self.layout.axes
         # For each arc and axis: its row, and whether that row runs the arc's way.
         self.rows: Ints = np.arange(len(table.lines))[:, None].repeat(len(self.axes), axis=1)
@@ -180,6 +185,14 @@ class TableReader:
                 self.problems.add(line, f"{quoted(text)} is not two names. Write it like A - B.")
             pairs.append(pair[::2] if pair else ("", ""))
         return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+
+    def _refuse_ditto_marks(self) -> None:
+        """Two of them quote all that lies between, so that two rows become one."""
+        for role in self.layout.columns.keys() & {"from", "to"}:
+            if "\n" in "".join(texts := self.table.columns[self.layout.columns[role]]):
+                for line, text in zip(self.table.lines, texts, strict=True):
+                    if text.startswith(tuple(",;\t|")) and "\n" in text:
+                        self.problems.add(line, "a ditto mark stands for a name. Write the name.")
 
     def _gather_coordinates(self) -> None:
         """With one row a coordinate, an arc is the k-th row of each axis between two stations."""

@@ -6,7 +6,6 @@ import numpy as np
 
 from gpsloop.api.adjust import AdjustResult
 from gpsloop.formats.export import Rows
-from gpsloop.model.units import METRES
 from gpsloop.reports.data.shared import (
     SCHEMA,
     Columns,
@@ -18,13 +17,6 @@ from gpsloop.reports.data.shared import (
     network_entry,
 )
 from gpsloop.wording import adjustment as wording
-
-
-def grid_unit(result: AdjustResult) -> str:
-    metres = result.grid.metres if result.grid else 1.0
-    return next(
-        (unit for unit, size in METRES.items() if abs(size / metres - 1) < 1e-8), f"{metres:g} m"
-    )
 
 
 def station_columns(result: AdjustResult) -> Columns:
@@ -74,8 +66,9 @@ def adjust_document(result: AdjustResult) -> Document:
             "reference": result.reference,
             "held": result.held,
             "crs": result.grid and result.grid.code,
-            "grid_unit": result.grid and grid_unit(result),
+            "grid_unit": result.grid and result.grid.unit,
             "is_ellipsoidal": result.is_on_earth,
+            "strain": result.strain,
         },
         "rule": wording.rule(result),
         "findings": map(finding_entry, result.check.findings),
@@ -92,12 +85,12 @@ def adjust_columns(result: AdjustResult) -> Columns:
 
 def point_list(result: AdjustResult) -> Columns:
     """Name, easting, northing and height come first, as data collectors expect, in one unit."""
-    stations, columns, unit = result.stations, station_columns(result), grid_unit(result)
-    metres = result.grid.metres if result.grid else 1.0
+    stations, columns = result.stations, station_columns(result)
+    unit, metres = (result.grid.unit, result.grid.metres) if result.grid else ("m", 1.0)
     height = "Ellipsoidal height" if result.is_on_earth else "Height"
     figures = {
-        f"Easting ({unit})": (stations.easting, 4),
-        f"Northing ({unit})": (stations.northing, 4),
+        f"Easting ({unit})": (stations.easting / metres, 4),
+        f"Northing ({unit})": (stations.northing / metres, 4),
         "Latitude": (stations.lat, 9),
         "Longitude": (stations.lon, 9),
         f"{height} ({unit})": (stations.height / metres, 4),

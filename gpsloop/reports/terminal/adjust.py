@@ -21,7 +21,10 @@ def adjust_page(result: AdjustResult, top: Top) -> Page:
     stations = top.of(range(len(network.stations)), 20)
     header, cells = tables.station_cells(result, stations)
     is_at_95 = np.isfinite([result.stations.at_95.horizontal, result.stations.at_95.vertical]).any()
-    page.heading(f"Stations, with their {'uncertainty at 95%' if is_at_95 else 'sigmas'}")
+    figures = "uncertainty at 95%" if is_at_95 else "sigmas"
+    page.heading(
+        "Stations" + f", with their {figures}" * bool(np.isfinite(result.stations.sigma).any())
+    )
     rows = (
         [network.stations[s], *row, tables.station_remark(result, s)]
         for s, row in zip(stations, cells, strict=True)

@@ -65,6 +65,7 @@ class Page:
 
     def more(self, shown: int, total: int, noun: str) -> None:
         if total > shown:
+            noun = noun.removesuffix("s") if total == shown + 1 else noun
             self.say(f"... and {total - shown:,} more {noun}; --all shows them.", "  ", "dim")
 
     def command(self, lead: str, command: str) -> None:
