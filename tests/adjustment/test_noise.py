@@ -116,3 +116,24 @@ def test_bad_throughout_begins_at_ten_times_the_usual_noise(times, is_bad):
     rng = np.random.default_rng(5)
     survey = sim.observe(rng, sim.mesh(rng, 60), None, mm=[10 * times] * 3, ppm=0)
     assert check(survey.network()).is_bad_throughout == is_bad
+
+
+def test_set_ups_that_are_all_a_decimetre_out_do_not_pass_as_noise():
+    rng = np.random.default_rng(1)
+    survey = field.with_setup_noise(rng, sim.observe(rng, sim.campaign(rng, 15)), 0.003, 0.1)
+    assert check(survey.network()).verdict == "fail"
+
+
+@pytest.mark.parametrize("seed", [13, 21, 33])
+def test_two_small_blunders_do_not_hide_in_the_noise_that_they_swell(seed):
+    rng = np.random.default_rng(seed)
+    survey = sim.add_blunders(rng, field.levelling(rng), 2, sigmas=(8, 12))
+    assert {n for f in check(survey.network()).findings for n in f.arcs} == survey.spoiled_arcs()
+
+
+def test_correlations_between_vectors_enter_the_sum_of_squares(file):
+    text = """{"arcs": [{"from": "A", "to": "B", "dx": 1.000, "sigma": 0.002},
+                        {"from": "A", "to": "B", "dx": 1.003, "sigma": 0.002}],
+               "cross_covariances": [{"arcs": [1, 2], "covariance": [[3e-6]]}]}"""
+    squares = check(read(file(text, "net.json")), scale=1).before.sum_of_squares
+    assert squares == approx(9 / (4 + 4 - 2 * 3))
