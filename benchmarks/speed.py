@@ -106,10 +106,10 @@ def main():
                 sizes = f"{len(survey.positions):,} | {len(survey.pairs):,}"
                 cost = measure(output, "-m", "gpsloop", "check", path, "--format", "json")
                 findings = json.loads(output.read_text())["findings"]
-                found = {number for finding in findings for number in finding["arcs"]}
-                offered = found.union(*(arcs for f in findings for arcs in f["alternatives"]))
+                offered = [set(f["arcs"]).union(*f["alternatives"]) for f in findings]
                 truth = survey.spoiled_arcs()
-                wrong = f"{len(truth):,} | {len(truth - offered)} | {len(found - truth)}"
+                false = sum(map(truth.isdisjoint, offered))
+                wrong = f"{len(truth):,} | {len(truth.difference(*offered))} | {false}"
                 rows = [(shape, wrong, cost)]
                 for command in options.also:
                     cost = measure(output, "-m", "gpsloop", command, path, *OTHERS[command])

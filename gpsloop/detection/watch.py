@@ -14,6 +14,7 @@ from gpsloop.detection.search.snooping import FEW_DOF, NEARLY, refitted, worst_n
 from gpsloop.model.arrays import lengths
 
 LOOSER = 30  # times alpha: loose enough for the arcs that surveyors reject themselves
+NEAR = 0.5  # of the offset that would fail; less is not "only just", however rare
 MOST_WATCHED = 3, 10  # at least, and at most; between them, one for every thousand rows
 
 
@@ -62,7 +63,9 @@ def near_misses(examiner: Examiner) -> list[NearMiss]:
                     **figures,
                 )
             )
-    return sorted(found + watched, key=lambda miss: -miss.ratio)
+    return sorted(
+        found + [miss for miss in watched if miss.ratio > NEAR], key=lambda miss: -miss.ratio
+    )
 
 
 def neighbour(examiner: Examiner, alias: Alias) -> Neighbour:

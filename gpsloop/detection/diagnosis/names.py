@@ -36,6 +36,8 @@ class Gazetteer:
         point, part = self.fit.coordinates[node] + step, self.fit.forest.part
         key = along_askew(point[None])[0] + self._shift[node]
         window = self._order[slice(*np.searchsorted(self._keys, [key - radius, key + radius]))]
+        if not len(window):
+            return window
         gaps = lengths(self.places[window] - point)
         order = np.argsort(gaps)
         found: Ints = window[order][(gaps[order] < radius) & (part[window[order]] == part[node])]
