@@ -1,4 +1,7 @@
-"""The noise model: the rows' covariance is a sum of known patterns, each with one variance."""
+"""The noise model: the rows' covariance is a sum of known patterns, each with one variance.
+
+This is the linear model of variance components (Teunissen and Amiri-Simkooei, 2008).
+"""
 
 from __future__ import annotations
 

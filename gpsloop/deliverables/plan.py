@@ -18,9 +18,7 @@ from gpsloop.model.arrays import Groups, Ints, lengths
 
 NEAREST = 8  # stations considered for the far end; further ones are seldom worth the walk
 LADDER = 5  # suspects in a chain, from which overlapping baselines are fewer than repeats
-MOST_VOTES = (
-    4  # new baselines for one mark; with that many, the surveyor can see which camp is right
-)
+MOST_VOTES = 4  # new baselines for one mark; so many show the surveyor which camp is right
 
 
 @dataclass

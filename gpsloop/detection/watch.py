@@ -34,8 +34,7 @@ def near_misses(examiner: Examiner) -> list[NearMiss]:
     threshold, problem = state.problem.threshold, state.problem
     least = chdtri(threshold.width, min(LOOSER * threshold.chance, 0.05))
     most = int(np.clip(problem.rows // 1000, *MOST_WATCHED))
-    # Among few loops a row swells the noise that it is tested against, so that is fitted without
-    # it.
+    # Among few loops a row swells the noise that tests it, so that is fitted without the row.
     is_small = bool(problem.noise.parts) and state.fit.dof < FEW_DOF
     is_near = state.fit.tests > least * (NEARLY if is_small else 1)
     rows = np.flatnonzero(

@@ -50,8 +50,7 @@ def _sigma_warnings(network: Network) -> list[str]:
         return [
             f"The stated sigmas are about {distance(float(np.median(stated)))}, far more than "
             "survey vectors have. If they are millimetres, say so in the headings, "
-            "like 'sx (mm)', or "
-            "replace them with --sigma."
+            "like 'sx (mm)', or replace them with --sigma."
         ]
     if len(large := np.flatnonzero((sigmas > 2 * LARGEST_USUAL_SIGMA) & network.enabled)):
         return [

@@ -1,4 +1,4 @@
-"""Shortest loops through an arc, and all short loops."""
+"""Shortest loops through an arc, by breadth-first search, and all short loops."""
 
 from __future__ import annotations
 

@@ -47,8 +47,7 @@ class Grid:
         if self._projection is None or found.ellipsoid is None:
             raise InputError(
                 f"--crs: {crs} ({found.name}) is no map grid. Give a projected one, "
-                "like EPSG:7855; "
-                "latitudes and longitudes need no --crs."
+                "like EPSG:7855; latitudes and longitudes need no --crs."
             )
         self.code, self.name = str(crs), found.name
         self.metres: float = found.axis_info[0].unit_conversion_factor  # in its unit

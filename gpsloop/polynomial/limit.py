@@ -1,4 +1,4 @@
-"""The limit for large z: only the closed walks with the greatest misclosure survive."""
+"""Dalfó and Fiol's limit for large z: only the closed walks that miss the most survive."""
 
 from __future__ import annotations
 

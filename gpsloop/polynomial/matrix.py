@@ -1,4 +1,4 @@
-"""The polynomial matrix of one network, reduced by rough coordinates."""
+"""The polynomial matrix of Dalfó and Fiol, reduced by rough coordinates."""
 
 from __future__ import annotations
 

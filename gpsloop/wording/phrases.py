@@ -140,8 +140,7 @@ def blind_spots(result: Assessment, most: int) -> list[str]:
         by_order = " (to judge by the order of the rows)" * bool(result.sessions_from_order)
         sentences.append(
             f"{count(len(once), 'station')} set up only once{by_order}, "
-            "so a wrong antenna height passes: "
-            f"{listing(once, most)}."
+            f"so a wrong antenna height passes: {listing(once, most)}."
         )
     if untested := result.untested_setups:
         names = [suspect(network, one) for one in untested[:most]]

@@ -48,14 +48,12 @@ def notes(plan: Plan, check: Assessment) -> list[str]:
     if numbers := plan.needs_control:
         found.append(
             f"No baseline can say which control mark is wrong (finding {listing(numbers)}). "
-            "Tie the "
-            "survey to one more."
+            "Tie the survey to one more."
         )
     if check.cut_off:
         found.append(
             f"{count(len(check.cut_off), 'part')} of the network cut off from the rest. "
-            "Nothing says "
-            "where they lie, so the plan does not join them."
+            "Nothing says where they lie, so the plan does not join them."
         )
     return found
 

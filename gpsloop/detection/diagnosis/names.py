@@ -79,8 +79,7 @@ class Gazetteer:
         for side, step in ((1, vector), (0, -vector)):
             fixed, marks = ends[1 - side], list(map(self._mark, ends))
             for other in self.near(fixed, step, reach_of(covariance))[:NEAREST].tolist():
-                # Half of all wrong names are on a repeat of another arc, and there are few of
-                # those.
+                # Half of all wrong names are on a repeat of another arc, and those are few.
                 partners = state.neighbours[fixed]
                 candidates = min(self.count, 4 * len(partners) if other in partners else self.count)
                 if other in marks or chance_of_fit(offset, covariance, 0, candidates) > RARELY:
