@@ -55,6 +55,10 @@ class System:
     def forest(self) -> Forest:
         return Forest(self.size, self.ends)
 
+    @property
+    def independent_loops(self) -> int:
+        return len(self) - self.size + self.forest.part_count
+
     @cached_property
     def series(self) -> tuple[Ints, Ints]:
         """Each row's series class (-1 if it is in no loop), and its direction along the class."""

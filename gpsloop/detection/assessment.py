@@ -111,7 +111,7 @@ def examine(
     )
     undecided = examiner.undecided
     if state.held or len(observations.withheld):
-        everything = Explanation(state.problem, np.ones_like(state.kept), state.variances)
+        everything = state.with_all_kept()
         everything = everything if state.patterns else state.keeping(everything.kept)
         if not for_coordinates:  # one factor at a time, since it is most of the memory
             del fit, examiner, outcome

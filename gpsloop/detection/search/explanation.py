@@ -51,8 +51,7 @@ class Explanation:
 
     @property
     def is_overwhelmed(self) -> bool:
-        system, (count, share) = self.problem.system, OVERWHELMING
-        loops = len(system) - system.size + system.forest.part_count
+        loops, (count, share) = self.problem.system.independent_loops, OVERWHELMING
         return len(self.held) >= count and len(self.held) > share * loops
 
     def inflation_for(self, rows: Ints, ways: Floats) -> Floats:
@@ -154,6 +153,10 @@ class Explanation:
 
     def with_noise(self, variances: Floats) -> Explanation:
         return replace(self, variances=variances, basis=None)
+
+    def with_all_kept(self) -> Explanation:
+        """The same noise, with nothing blamed."""
+        return Explanation(self.problem, np.ones_like(self.kept), self.variances)
 
     def keeping(self, kept: Mask) -> Explanation:
         """Another explanation, which shares this one's factor where it can."""

@@ -55,13 +55,13 @@ def search(observations: Observations) -> Outcome:
         # Large noise may be blunders in disguise, and many blunders may be large noise.
         if len(screen.tests) < PLENTY_OF_LOOPS and _is_noisy(first.best):
             outcomes.append(from_noise(1.0, 1.0))
-        if 2 * len(first.best.held) >= len(system) - system.size + system.forest.part_count > 0:
-            outcomes.append(_improved(snoop(_all_kept(first.best), np.inf), patterns))
+        if 2 * len(first.best.held) >= system.independent_loops > 0:
+            outcomes.append(_improved(snoop(first.best.with_all_kept(), np.inf), patterns))
     if (start := _with_bad_receiver(first.best, patterns)) is not None:
         outcomes.append(_improved(snoop(start), patterns))
     if sound := [outcome for outcome in outcomes if not outcome.is_overwhelmed]:
         return min(sound, key=_cost) if sound[1:] else sound[0]
-    return Outcome(_all_kept(first.best), [], [], True)
+    return Outcome(first.best.with_all_kept(), [], [], True)
 
 
 def _cost(outcome: Outcome) -> float:
@@ -103,10 +103,6 @@ def _with_bad_receiver(state: Explanation, patterns: list[Source]) -> Explanatio
     if tests.max() < problem.threshold.chi_square * variance_factor or worst in state.held:
         return None
     return start.toggled({worst})
-
-
-def _all_kept(state: Explanation) -> Explanation:
-    return Explanation(state.problem, np.ones_like(state.kept), state.variances)
 
 
 def _improved(state: Explanation, patterns: list[Source]) -> Outcome:
