@@ -72,10 +72,9 @@ class Clusters:
     def times(self, matrix: Floats, vectors: Floats) -> Floats:
         """A block matrix times vectors of shape (rows, axes) or (rows, axes, columns)."""
         rows = len(vectors)
-        multiply = blocks.times if vectors.ndim == 2 else np.matmul
-        product: Floats = multiply(matrix[:rows], vectors)
+        product = blocks.times(matrix[:rows], vectors)
         if len(self.links):
-            from_links = multiply(matrix[rows:], vectors[self.links[:, 1]])
+            from_links = blocks.times(matrix[rows:], vectors[self.links[:, 1]])
             np.add.at(product, self.links[:, 0], from_links)
         return product
 

@@ -15,7 +15,7 @@ from gpsloop.adjustment.clusters import Clusters
 from gpsloop.graph.forest import Forest
 from gpsloop.linalg.cholesky import Sparsity
 from gpsloop.linalg.ordering import WIDEST_FRONT, TooDense
-from gpsloop.model.arrays import Floats, Ints, Mask, ranges
+from gpsloop.model.arrays import Floats, Ints, Mask, distinct_pairs, in_order, ranges
 from gpsloop.model.errors import InputError
 
 
@@ -73,9 +73,9 @@ class Design:
         left_node = self.matrix.indices[left].astype(np.intp)
         right_node = self.matrix.indices[right].astype(np.intp)
         apart = np.flatnonzero(left_node != right_node)
-        term_keys = left_node[apart] * self.nodes + right_node[apart]
-        all_keys = np.concatenate([term_keys, self._keys(wanted)])
-        pair_keys, pair = np.unique(all_keys, return_inverse=True)
+        of_terms = np.column_stack([left_node[apart], right_node[apart]])
+        pairs, pair = distinct_pairs(np.concatenate([of_terms, in_order(wanted)]), self.nodes)
+        pair_keys = self._keys(pairs)
 
         # The diagonal blocks are numbered as their nodes, and those of the pairs follow.
         block = left_node
@@ -114,7 +114,8 @@ class Design:
 
     def _keys(self, pairs: Ints) -> Ints:
         """One number for each pair of nodes, whichever comes first."""
-        keys: Ints = pairs.min(axis=1) * self.nodes + pairs.max(axis=1)
+        first, second = in_order(pairs).T
+        keys: Ints = first * self.nodes + second
         return keys
 
     def between(self, inverse: Floats, pairs: Ints) -> Floats:

@@ -26,6 +26,8 @@ MOST_UPDATES = 12  # rows; for more, a new factor is quicker
 SAFE_RATIO = 100  # of an offset's variance to its row's; beyond it, an update loses digits
 LARGE_STEP = 1.0  # metres; a solution that moves further is refined
 MOST_STEPS = 3  # the equations are linear, so later steps only win back rounded digits
+MOST_GRADIENT_STEPS = 12  # each takes one solution, and a new factor costs about as many
+NEGLIGIBLE_SHARE = 1e-9  # of a sum of squares
 RIDGE = 1e-10  # of its weight; keeps a displacement that nothing determines from being singular
 
 
@@ -232,7 +234,7 @@ class Fit:
         incidence = np.zeros((len(nodes), count))
         np.add.at(incidence, (local.reshape(-1, 2), np.arange(count)[:, None]), [-1, 1])
         loads = np.kron(incidence, np.eye(width)).astype(float)
-        matrix = self.factor.quadratic(self.design.sparsity.unknowns(nodes), loads)
+        matrix = self.factor.quadratic(nodes, loads.reshape(len(nodes), width, count * width))
         return matrix.reshape(count, width, count, width)
 
     @cached_property
@@ -250,12 +252,52 @@ class Fit:
         """C R C', for the reduced weights R and a sparse C with a column per row and axis."""
         swept, loading = self._by_axis
         loads = combinations @ loading
-        unknowns, local = np.unique(loads.indices, return_inverse=True)
-        dense = np.zeros((len(unknowns), loads.shape[0]))
+        loaded, axes = np.divmod(loads.indices, self.design.width)
+        nodes, local = np.unique(loaded, return_inverse=True)
+        dense = np.zeros((len(nodes), self.design.width, loads.shape[0]))
         combination = np.arange(loads.shape[0]).repeat(np.diff(loads.indptr))
-        dense[local, combination] = loads.data
+        dense[local, axes, combination] = loads.data
         own: Floats = (combinations @ swept @ combinations.T).toarray()
-        return own - self.factor.quadratic(unknowns, dense)
+        return own - self.factor.quadratic(nodes, dense)
+
+    def squares_with_all(self) -> float | None:
+        """The sum of squares that an adjustment would have with every row kept.
+
+        The rows left out would add o' Q^-1 o, for their offsets o with the joint covariance Q.
+        Distant offsets are hardly correlated, so a few steps of conjugate gradients (Hestenes and
+        Stiefel, 1952) find that sum, and spare a new factor. None if a few are not enough.
+        """
+        out = np.flatnonzero(~self.kept)
+        weights = self.offset_weights[out]
+        remainder = self.offsets[out]
+        direction = blocks.times(weights, remainder)
+        size = float(np.vdot(remainder, direction))
+        squares = self.sum_of_squares
+        for _ in range(MOST_GRADIENT_STEPS):
+            if size <= NEGLIGIBLE_SHARE * squares:
+                return squares
+            response = self._offset_covariance_times(out, direction)
+            length = size / float(np.vdot(direction, response))
+            squares += length * size
+            remainder = remainder - length * response
+            gradient = blocks.times(weights, remainder)
+            last_size = size
+            size = float(np.vdot(remainder, gradient))
+            direction = gradient + size / last_size * direction
+        return None
+
+    def _offset_covariance_times(self, out: Ints, vectors: Floats) -> Floats:
+        """The joint covariance of the offsets of the rows left out, times a vector for each."""
+        design = self.design
+        spread = np.zeros_like(self.residuals)
+        spread[out] = vectors
+        # The kept rows of a cluster predict a part of the noise of the others.
+        swept = design.clusters.times(self._swept, spread)
+        solved = self.factor.solve(design.at_nodes(np.where(self.kept[:, None], swept, spread)))
+        adjusted = design.matrix @ solved
+        predicted = design.clusters.times(self._swept, adjusted * self.kept[:, None])
+        products: Floats = adjusted[out] + predicted[out] - swept[out]
+        return products
 
     def deviance(self) -> float:
         """-2 log likelihood of the kept rows, with the coordinates integrated out."""

@@ -63,24 +63,14 @@ def examine(
         return replace(rest, facts=with_back_runs(rest.facts, network, backs))
 
     observations = Observations(network, settings, control, for_coordinates=for_coordinates)
-    examination = _examine(observations, network, control)
-    facts = examination.facts
-    state = examination.state
-    everything = state.with_nothing_blamed()
-    if not for_coordinates:
-        state.release()  # one factor at a time, since it is most of the memory
-
-    log.info("Counting closed walks")
-    ranking = in_background(partial(_ranking, facts), len(network))
-    if state.blamed or len(observations.withheld):
-        # The totals "before" need an adjustment of their own, with every arc in.
-        fit = reported_fit(observations, everything, everything.kept, with_withheld=True)
-        facts = replace(facts, before=_totals(fit, facts.weights))
-    return replace(examination, facts=_with_ranking(facts, ranking()))
+    return _examine(observations, control, keeps_fit=for_coordinates)
 
 
-def _examine(observations: Observations, network: Network, control: Control | None) -> Examination:
-    """The check without its ranking, and with the totals "after" standing in for those "before"."""
+def _examine(
+    observations: Observations, control: Control | None, *, keeps_fit: bool
+) -> Examination:
+    """The check of these observations. The fit is most of the memory, and is freed if it may be."""
+    network = observations.network
     outcome = search(observations)
 
     log.info("Looking for causes")
@@ -91,16 +81,39 @@ def _examine(observations: Observations, network: Network, control: Control | No
         best = without_ordinary_setups(outcome.best)
     examiner = Examiner(diagnose(observations, best, outcome.rivals), outcome.untried)
     state = examiner.diagnosis.vouched.cleared(examiner.state)
-    fit = reported_fit(observations, state, state.kept)
+    fit = reported_fit(observations, state)
     findings = [] if is_overwhelmed else examiner.findings() + stale_fits(examiner, fit)
 
     copies = copies_in(observations)
     findings, overruled = _standing(with_copies(network, findings, copies), observations.settings)
+
+    log.info("Counting closed walks")
+    coordinates = fit.coordinates[observations.node_of]
+    ranking = in_background(partial(_ranking, network, coordinates, findings), len(network))
     facts = _facts(
         network, control, examiner, state=state, fit=fit, findings=findings, outcome=outcome
     )
     facts = replace(facts, copies=copies, overruled=tuple(overruled))
+    before = _totals_before(observations, state, fit, facts.weights)
+    if not keeps_fit:
+        state.release()
+    facts = _with_ranking(replace(facts, before=before), ranking())
     return Examination(facts, observations, state, examiner.undecided)
+
+
+def _totals_before(
+    observations: Observations, state: Explanation, fit: Fit, weights: Weights
+) -> Totals:
+    """The totals with every arc in: from the reported `fit` if it can give them, or a new one."""
+    everything = state.with_nothing_blamed()
+    whole = with_rigid_setups(observations.whole, everything, everything.kept)
+    squares = fit.squares_with_all() if np.array_equal(whole.ends, fit.design.ends) else None
+    if squares is None:
+        squares = whole.fit(
+            state.variances, np.ones(len(whole), bool), factors=state.factors
+        ).sum_of_squares
+    dof = fit.dof + observations.width * int((~fit.kept).sum())
+    return _totals(squares, dof, observations.width, weights)
 
 
 def _with_ranking(facts: Assessment, ranking: Ranking) -> Assessment:
@@ -133,7 +146,7 @@ def _facts(
     figures = reliability.arc_figures(observations, state, fit, findings)
     tails = state.problem.prices.tails
     weights = summarise(observations, state.variances, state.estimate.covariance, tails)
-    totals = _totals(fit, weights)
+    totals = _totals(fit.sum_of_squares, fit.dof, observations.width, weights)
     is_excessive = _is_noise_excessive(observations, state)
     part_count = int(parts(len(network.stations), network.ends[network.enabled]).max()) + 1
     return Assessment(
@@ -181,15 +194,13 @@ def _standing(findings: list[Mistake], settings: Settings) -> tuple[list[Mistake
     return standing, overruled
 
 
-def reported_fit(
-    observations: Observations, state: Explanation, kept: Mask, *, with_withheld: bool = False
-) -> Fit:
+def reported_fit(observations: Observations, state: Explanation) -> Fit:
     """The fit of the whole system, whose figures another program would reproduce."""
-    whole = with_rigid_setups(observations.whole, state, kept)
-    if whole is observations.system and kept is state.kept:
+    whole = with_rigid_setups(observations.whole, state, state.kept)
+    if whole is observations.system:
         return state.fit
     design = whole.design_with(state.displacements) if state.displacements else None
-    kept = np.pad(kept, (0, len(observations.withheld)), constant_values=with_withheld)
+    kept = np.pad(state.kept, (0, len(observations.withheld)))
     return whole.fit(state.variances, kept, design, factors=state.factors)
 
 
@@ -237,17 +248,16 @@ def _noisy_arcs(observations: Observations, state: Explanation) -> tuple[NoisyAr
     return tuple(found)
 
 
-def _ranking(facts: Assessment) -> Ranking:
+def _ranking(network: Network, coordinates: Floats, findings: list[Mistake]) -> Ranking:
     """The deviations by closed walks, with a place for every arc: NaN for a disabled one."""
-    network = facts.network
     enabled = np.flatnonzero(network.enabled)
     ends = network.ends[enabled]
-    misfits = network.vectors[enabled] - differences(facts.coordinates, ends)
+    misfits = network.vectors[enabled] - differences(coordinates, ends)
 
     def among_enabled(numbers: Iterable[int]) -> Ints:
         return np.searchsorted(enabled, np.fromiter(numbers, np.intp) - 1)
 
-    of_arcs = [finding for finding in facts.findings if finding.arcs]
+    of_arcs = [finding for finding in findings if finding.arcs]
     blamed = [among_enabled(finding.arcs) for finding in of_arcs]
     rivals = [among_enabled(chain(*finding.alternatives)) for finding in of_arcs]
     ranking = rank_by_walks(len(network.stations), ends, misfits, blamed, rivals)
@@ -265,12 +275,12 @@ def _ranking(facts: Assessment) -> Ranking:
     )
 
 
-def _totals(fit: Fit, weights: Weights) -> Totals:
-    if not fit.dof:
+def _totals(squares: float, dof: int, width: int, weights: Weights) -> Totals:
+    if not dof:
         return Totals(sum_of_squares=0.0, dof=0, typical_misclosure=None)
-    variance = weights.typical_sigma**2 * fit.sum_of_squares / fit.dof
-    of_triangle = float(np.sqrt(3 * fit.design.width * variance))
-    return Totals(fit.sum_of_squares, fit.dof, of_triangle)
+    variance = weights.typical_sigma**2 * squares / dof
+    of_triangle = float(np.sqrt(3 * width * variance))
+    return Totals(squares, dof, of_triangle)
 
 
 def _is_most_control_wrong(observations: Observations, state: Explanation) -> bool:

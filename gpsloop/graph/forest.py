@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from gpsloop.model.arrays import Floats, Ints, Mask, Numbers, sum_by
+from gpsloop.model.arrays import Floats, Ints, Mask, Numbers, in_order, sum_by
 
 
 def adjacency(size: int, ends: Ints, values: Numbers | None = None) -> Any:
@@ -36,7 +36,7 @@ def loop_count(size: int, ends: Ints) -> int:
 
 def reconnect(size: int, ends: Ints, kept: Mask, suspicion: Floats) -> Mask:
     """`kept`, with the least suspect arcs added until it joins all that `ends` joins."""
-    joined = np.sort(parts(size, ends[kept])[ends], axis=1)
+    joined = in_order(parts(size, ends.compress(kept, axis=0))[ends])
     crossing = np.flatnonzero(joined[:, 0] != joined[:, 1])
     if not len(crossing):
         return kept
@@ -81,7 +81,7 @@ class Forest:
         # Each round doubles the number of arcs that a total covers.
         above = self.parent
         while (above != self.size).any():
-            totals = totals + totals[above]
+            totals = totals + totals.take(above, axis=0)
             above = above[above]
         return totals[:-1]
 

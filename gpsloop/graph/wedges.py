@@ -10,10 +10,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from gpsloop.model.arrays import Ints, find_sorted, ranges
+from gpsloop.model.arrays import (
+    Groups,
+    Ints,
+    counting_order,
+    distinct_pairs,
+    find_sorted,
+    in_order,
+    ranges,
+)
 
 BATCH = 20_000  # wedges handled at once; few enough to stay in the cache
 
@@ -25,42 +34,56 @@ class Wedges:
     Legs are directed: leg 2p runs down pair p from its higher station, and leg 2p + 1 back up.
     """
 
+    pairs: Pairs
     first: Ints  # the leg u to v
     second: Ints  # the leg v to w
-    group: Ints  # wedges with the same u and w share a group
-    closing: Ints  # for each group, the pair that joins u and w, or -1
+
+    def spans(self) -> Ints:
+        """The key of u and w, as `Pairs` would give it."""
+        return self.pairs.tails[self.first] * self.pairs.size + self.pairs.heads[self.second]
+
+    @cached_property
+    def groups(self) -> tuple[Ints, Ints]:
+        """The group of each wedge, by its u and w; and the pair that closes each group, or -1."""
+        # The keys are nearly in order, which the stable sort behind `return_index` is quick at.
+        keys, _, group = np.unique(self.spans(), return_index=True, return_inverse=True)
+        return group, find_sorted(self.pairs.keys, keys)
 
 
 class Pairs:
     """The distinct pairs of stations that arcs join."""
 
     def __init__(self, size: int, ends: Ints) -> None:
-        station_keys = ends.max(axis=1) * size + ends.min(axis=1)
-        joined = np.unique(station_keys, return_counts=True)[0]
-        neighbours = np.bincount(np.concatenate(np.divmod(joined, size)), minlength=size)
+        joined, _ = distinct_pairs(in_order(ends), size)
+        neighbours = np.bincount(joined.ravel(), minlength=size)
         self.size = size
-        self.rank: Ints = np.argsort(np.argsort(neighbours, kind="stable"))
-        start, end = self.rank[ends].T
-        keys = np.maximum(start, end) * size + np.minimum(start, end)
-        self.keys, self.first_arc, pair = np.unique(keys, return_index=True, return_inverse=True)
-        self.high, self.low = np.divmod(self.keys, size)
-        self.leg: Ints = np.where(start < end, 2 * pair + 1, 2 * pair)  # of each arc, as measured
-        self.tails: Ints = np.c_[self.high, self.low].ravel()
-        self.heads: Ints = np.c_[self.low, self.high].ravel()
+        self.rank: Ints = np.empty(size, np.intp)
+        self.rank[counting_order(neighbours, size + 1)] = np.arange(size)
+        ranks = self.rank[ends]
+        downward, pair = distinct_pairs(in_order(ranks)[:, ::-1], size)
+        self.high, self.low = downward.T
+        self.keys: Ints = self.high * size + self.low
+        self.first_arc: Ints = np.full(len(downward), len(ends))
+        np.minimum.at(self.first_arc, pair, np.arange(len(ends)))
+        is_upward = ranks[:, 0] < ranks[:, 1]
+        self.leg: Ints = np.where(is_upward, 2 * pair + 1, 2 * pair)  # of each arc, as measured
+        self.tails: Ints = downward.ravel()
+        self.heads: Ints = downward[:, ::-1].ravel()
 
     def wedges(self, most: int | None = None) -> Iterator[Wedges]:
         """All wedges, or at most `most` for each first leg. No group spans two batches."""
-        legs = np.argsort(self.tails * self.size + self.heads)
-        stops = np.argsort(legs)[1::2]  # where the leg v to u stands among v's legs
-        counts = stops - np.searchsorted(self.tails[legs], self.low)
+        from_station = Groups(self.tails, self.size)
+        legs = from_station.order  # those of one station are in the order of their heads
+        places = np.empty_like(legs)
+        places[legs] = np.arange(len(legs))
+        stops = places[1::2]  # where the leg v to u stands among v's legs
+        counts = stops - from_station.starts[self.low]
         if most is not None:
             counts = np.minimum(counts, most)
         for pairs in self._batches(counts):
             first = np.repeat(2 * pairs, counts[pairs])
             second = legs[ranges(stops[pairs] - counts[pairs], counts[pairs])]
-            outer_keys = self.tails[first] * self.size + self.heads[second]
-            group_keys, group = np.unique(outer_keys, return_inverse=True)
-            yield Wedges(first, second, group, closing=find_sorted(self.keys, group_keys))
+            yield Wedges(self, first, second)
 
     def _batches(self, counts: Ints) -> list[Ints]:
         """The pairs in runs of about `BATCH` wedges, cut only where the higher station changes."""

@@ -60,10 +60,34 @@ def inverse(blocks: Floats) -> Floats:
     return inverses
 
 
+def inverse_cholesky(blocks: Floats) -> Floats:
+    """The inverse of each block's lower Cholesky factor."""
+    width = blocks.shape[1]
+    remaining = blocks.transpose(1, 2, 0).copy()
+    inverses = np.eye(width)[:, :, None].repeat(len(blocks), axis=2)
+    for axis in range(width):
+        if not (remaining[axis, axis] > 0).all():
+            raise np.linalg.LinAlgError("a block is not positive definite")
+        pivots = np.sqrt(remaining[axis, axis])
+        later = slice(axis + 1, width)
+        column = remaining[axis, later] / pivots
+        remaining[later, later] -= column[:, None] * column
+        inverses[axis] /= pivots
+        inverses[later] -= column[:, None] * inverses[axis]
+    return inverses.transpose(2, 0, 1)
+
+
 def times(blocks: Floats, vectors: Floats) -> Floats:
-    """Each block times its vector."""
+    """Each block times its vector, or its matrix."""
+    if vectors.ndim > 2:
+        return blocks @ vectors
     products: Floats = np.einsum("kij,kj->ki", blocks, vectors)
     return products
+
+
+def transpose_some(blocks: Floats, some: Ints) -> None:
+    """Transpose these blocks in place."""
+    blocks[some] = blocks.take(some, axis=0).mT
 
 
 def dot(left: Floats, right: Floats) -> Floats:

@@ -1,142 +1,127 @@
-"""A multifrontal Cholesky factor of a sparse block matrix, and selected blocks of its inverse.
+"""The Cholesky factor of a sparse block matrix, and selected blocks of its inverse.
 
-The matrix has a block on the diagonal for each node, and one for each pair of nodes. It is
-factored one *front* at a time (Duff and Reid, 1983): a dense matrix over the front's own nodes,
-which it eliminates, and its *border*, the later nodes that they are joined to.
+The matrix has a block on the diagonal for each node, and one for each pair of nodes. The nodes
+with few neighbours are eliminated in rounds, thousands at a time. The core that they leave is
+factored in dense fronts.
 
-The inverse follows the recurrence of Takahashi, Fagan and Chen (1973) from the last front back to
+The inverse follows the recurrence of Takahashi, Fagan and Chen (1973) from the last node back to
 the first, and costs about as much as the factor.
 """
 
 from __future__ import annotations
 
-import heapq
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.sparse import bsr_array
 
-from gpsloop.linalg.ordering import Elimination, plan_elimination
-from gpsloop.model.arrays import Floats, Groups, Ints
+from gpsloop.linalg import blocks
+from gpsloop.linalg.fronts import FrontalFactor, Fronts
+from gpsloop.linalg.rounds import Rounds, Terms
+from gpsloop.model.arrays import Floats, Ints, ranges, sum_by
+
+# Few enough to stay in the cache.
+BLOCKS_AT_ONCE = 8192
+NODES_AT_ONCE = 1024
 
 
 class Sparsity:
-    """Where every block goes in its front. Shared by all factors of one sparsity.
+    """Where every block goes in the factor. Shared by all factors of one sparsity.
 
-    Blocks are listed as all the diagonal ones, then all the pairs. `starts`, `spans`, `borders`
-    and `in_parent` have an item for each front, and count unknowns, of which a node has `width`.
+    Blocks are listed as all the diagonal ones, then all the pairs.
     """
 
     def __init__(self, size: int, pairs: Ints, width: int) -> None:
-        plan = plan_elimination(size, pairs)
         self.size = size
         self.width = width
-        self.position = plan.position
-        self.parents = plan.parents
-        self.front_of: Ints = np.repeat(np.arange(len(plan.parents)), np.diff(plan.starts))
-        members = [
-            np.concatenate([np.arange(plan.starts[front], plan.starts[front + 1]), border])
-            for front, border in enumerate(plan.borders)
-        ]
-        self.starts: list[int] = (plan.starts * width).tolist()
-        self.spans: list[int] = [len(nodes) * width for nodes in members]
-        self.borders = [self.unknowns(border) for border in plan.borders]
-        self.in_parent = [
-            self.unknowns(np.searchsorted(members[parent], border))
-            for parent, border in zip(plan.parents, plan.borders, strict=True)
-        ]
-
         on_diagonal = np.arange(size).repeat(2).reshape(-1, 2)
         self.places: Ints = np.concatenate([on_diagonal, pairs])  # the two nodes of each block
-        fronts, cells = self._locate_blocks(plan, members)
-        by_front = Groups(fronts, len(members))
-        self.block_order = by_front.order
-        self.cells: Ints = cells[by_front.order].ravel()
-        self.cell_starts: list[int] = (np.append(by_front.starts, len(fronts)) * width**2).tolist()
+        self.rounds = rounds = Rounds(size, pairs)
+        self.terms = Terms(rounds)
+        rows, columns = rounds.position[self.places.T]
+        self.in_factor = rounds.number(np.minimum(rows, columns), np.maximum(rows, columns))
+        self.below = np.flatnonzero(rows > columns)  # the factor has these blocks transposed
 
-    def _locate_blocks(self, plan: Elimination, members: list[Ints]) -> tuple[Ints, Ints]:
-        """Each block's front, and the cells of its entries in that front's flattened matrix."""
-        width = self.width
-        positions = plan.position[self.places]
-        early = positions.min(axis=1)
-        late = positions.max(axis=1)
-        front = self.front_of[early]
-
-        # One search among the members of all fronts finds each later node in its own front.
-        counts = np.array([len(nodes) for nodes in members])
-        keys = np.repeat(np.arange(len(members)), counts) * self.size + np.concatenate(members)
-        first_member = np.cumsum(counts) - counts
-        block_column = np.searchsorted(keys, front * self.size + late) - first_member[front]
-        block_row = early - plan.starts[front]
-
-        span = counts[front] * width
-        corner = block_row * width * span + block_column * width
-        stride = span[:, None, None]
-        rows, columns = np.indices((width, width))
-        # Only the upper triangle is filled, so a block below the diagonal is transposed.
-        is_below = (positions[:, 0] > positions[:, 1])[:, None, None]
-        from_corner = np.where(is_below, columns * stride + rows, rows * stride + columns)
-        return front, from_corner + corner[:, None, None]
-
-    def unknowns(self, nodes: Ints) -> Ints:
-        """The numbers of these nodes' unknowns, node by node."""
-        return (nodes[:, None] * self.width + np.arange(self.width)).ravel()
+        core = rounds.core
+        core_size = size - core.start
+        core_rows = np.arange(core_size).repeat(rounds.row_sizes(core))
+        core_columns = rounds.columns[rounds.blocks_of(core)] - core.start
+        self.fronts = Fronts(core_size, np.column_stack([core_rows, core_columns]), width)
 
 
 class Factor:
-    """N = L L', kept for each front as the inverse of its diagonal part and its border part."""
+    """N = U' U. The rounds keep the inverse of each U' on the diagonal, and the rest of its row."""
 
-    def __init__(self, sparsity: Sparsity, blocks: Floats) -> None:
+    def __init__(self, sparsity: Sparsity, matrix: Floats) -> None:
         self.sparsity = sparsity
-        self._inverses: list[Floats] = []
-        self._couplings: list[Floats] = []
-        entries = blocks[sparsity.block_order].ravel()
-        updates: dict[int, list[tuple[Ints, Floats]]] = {}  # for each front, from its children
-        for front, span in enumerate(sparsity.spans):
-            # Assemble the front from its blocks and its children's updates.
-            in_front = slice(*sparsity.cell_starts[front : front + 2])
-            flat = np.zeros(span * span)
-            flat[sparsity.cells[in_front]] = entries[in_front]
-            for rows, update in updates.pop(front, ()):
-                np.subtract.at(flat, (rows[:, None] * span + rows).ravel(), update.ravel())
-            matrix = flat.reshape(span, span)
+        rounds = sparsity.rounds
+        width = sparsity.width
+        filled = np.zeros((len(rounds.columns), width, width))
+        filled[sparsity.in_factor] = matrix
+        blocks.transpose_some(filled, sparsity.in_factor[sparsity.below])
+        in_core = rounds.blocks_of(rounds.core)
+        self._inverses = np.empty((rounds.core.start, width, width))
+        self._couplings = np.zeros((in_core.start, width, width))  # zero on the diagonal
+        transposed = np.empty_like(self._couplings)
+        for nodes in rounds.nodes:
+            in_round = rounds.blocks_of(nodes)
+            rows = filled[in_round] - self._updates(in_round, transposed)
+            diagonal = rounds.row_starts[nodes] - in_round.start
+            self._inverses[nodes] = blocks.inverse_cholesky(rows[diagonal])
+            rows[diagonal] = 0
+            inverses = self._inverses[nodes].repeat(rounds.row_sizes(nodes), axis=0)
+            np.matmul(inverses, rows, out=self._couplings[in_round])
+            transposed[in_round] = self._couplings[in_round].mT
+        core = filled[in_core] - self._updates(in_core, transposed)
+        del filled, transposed  # before the fronts take their memory
+        self._core = FrontalFactor(sparsity.fronts, core)
 
-            # Eliminate its own unknowns.
-            own = sparsity.starts[front + 1] - sparsity.starts[front]
-            lower, failed = lapack.dpotrf(matrix[:own, :own].T, lower=True)
-            if failed:
-                raise np.linalg.LinAlgError("the matrix is not positive definite")
-            inverse = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
-            coupling = inverse @ matrix[:own, own:]
-            self._inverses.append(inverse)
-            self._couplings.append(coupling)
+    def _updates(self, targets: slice, transposed: Floats) -> Floats:
+        """What the earlier rounds take from these blocks. `transposed` are their couplings."""
+        terms = self.sparsity.terms
+        all_starts = terms.starts_by_target[targets.start : targets.stop + 1]
+        updates = np.empty((len(all_starts) - 1, *transposed.shape[1:]))
+        for first in range(0, len(updates), BLOCKS_AT_ONCE):
+            starts = all_starts[first : first + BLOCKS_AT_ONCE + 1]
+            in_use = slice(starts[0], starts[-1])
+            left = transposed.take(terms.left_by_target[in_use], axis=0)
+            matrix = _block_rows(left, terms.right_by_target[in_use], starts, len(transposed))
+            updates[first : first + BLOCKS_AT_ONCE] = _product(matrix, self._couplings)
+        return updates
 
-            # Leave the border to its parent.
-            if own < span:
-                # Only the upper triangle, which is the lower one to BLAS.
-                update = blas.dsyrk(1.0, coupling.T, -1.0, matrix[own:, own:].T, lower=True).T
-                parent = sparsity.parents[front]
-                updates.setdefault(parent, []).append((sparsity.in_parent[front], update))
+    @cached_property
+    def _round_rows(self) -> list[Any]:
+        """The couplings of each round, as a sparse matrix over its own and all later nodes."""
+        rounds = self.sparsity.rounds
+        matrices = []
+        for nodes in rounds.nodes:
+            in_round = rounds.blocks_of(nodes)
+            starts = rounds.row_starts[nodes.start : nodes.stop + 1]
+            columns = rounds.columns[in_round] - nodes.start
+            later = self.sparsity.size - nodes.start
+            matrices.append(_block_rows(self._couplings[in_round], columns, starts, later))
+        return matrices
 
     def log_determinant(self) -> float:
         """The logarithm of the determinant of N."""
-        inverse_pivots = np.concatenate([inverse.diagonal() for inverse in self._inverses])
-        return -2 * float(np.log(inverse_pivots).sum())
+        of_rounds = -2 * float(np.log(blocks.diagonal(self._inverses)).sum())
+        return of_rounds + self._core.log_determinant()
 
     def solve(self, loads: Floats) -> Floats:
         """N^-1 loads, of shape (nodes, axes) or (nodes, axes, cases)."""
-        sparsity = self.sparsity
-        reordered = np.empty_like(loads)
-        reordered[sparsity.position] = loads
-        solution = reordered.reshape(-1, *loads.shape[2:])
-        owns = map(slice, sparsity.starts, sparsity.starts[1:])
-        fronts = list(zip(owns, sparsity.borders, self._inverses, self._couplings, strict=True))
-        for own, border, inverse, coupling in fronts:
-            solution[own] = inverse @ solution[own]
-            solution[border] -= coupling.T @ solution[own]
-        for own, border, inverse, coupling in reversed(fronts):
-            solution[own] = inverse.T @ (solution[own] - coupling @ solution[border])
-        return solution.reshape(loads.shape)[sparsity.position]
+        rounds = self.sparsity.rounds
+        solution = np.empty_like(loads, order="C")
+        solution[rounds.position] = loads
+        steps = list(zip(rounds.nodes, self._round_rows, strict=True))
+        for nodes, rows in steps:
+            solution[nodes] = blocks.times(self._inverses[nodes], solution[nodes])
+            solution[nodes.start :] -= _product(rows.T, solution[nodes])
+        solution[rounds.core] = self._core.solve(solution[rounds.core])
+        for nodes, rows in reversed(steps):
+            remaining = solution[nodes] - _product(rows, solution[nodes.start :])
+            solution[nodes] = blocks.times(self._inverses[nodes].mT, remaining)
+        return solution.take(rounds.position, axis=0)
 
     def selected_inverse(self) -> Floats:
         """The blocks of N^-1 where N has blocks, listed as the matrix was."""
@@ -145,70 +130,74 @@ class Factor:
     @cached_property
     def _selected_inverse(self) -> Floats:
         sparsity = self.sparsity
-        entries = np.empty(len(sparsity.cells))
-        ancestors: list[tuple[int, Floats]] = []  # fronts from a root down, each with its N^-1
-        for front in reversed(range(len(sparsity.spans))):
-            while ancestors and ancestors[-1][0] != sparsity.parents[front]:
-                ancestors.pop()
-            inverse = self._inverses[front]
-            span = sparsity.spans[front]
-            own = len(inverse)
-            matrix = np.empty((span, span))
-            matrix[:own, :own] = inverse.T @ inverse
-            if own < span:
-                _, parent_matrix = ancestors[-1]
-                rows = sparsity.in_parent[front]
-                border = parent_matrix.take(rows, axis=0).take(rows, axis=1)
-                multipliers = inverse.T @ self._couplings[front]
-                across = -multipliers @ border
-                matrix[own:, own:] = border
-                matrix[:own, own:] = across
-                matrix[own:, :own] = across.T
-                matrix[:own, :own] -= across @ multipliers.T
-            in_front = slice(*sparsity.cell_starts[front : front + 2])
-            entries[in_front] = matrix.take(sparsity.cells[in_front])
-            ancestors.append((front, matrix))
-        blocks = np.empty((len(sparsity.block_order), sparsity.width, sparsity.width))
-        blocks[sparsity.block_order] = entries.reshape(blocks.shape)
-        return blocks
+        rounds = sparsity.rounds
+        inverse = np.empty((len(rounds.columns), sparsity.width, sparsity.width))
+        inverse[rounds.blocks_of(rounds.core)] = self._core.selected_inverse()
+        for nodes in reversed(rounds.nodes):
+            for start in range(nodes.start, nodes.stop, NODES_AT_ONCE):
+                some = slice(start, min(start + NODES_AT_ONCE, nodes.stop))
+                inverse[rounds.blocks_of(some)] = self._inverse_rows(some, inverse)
+        selected = inverse.take(sparsity.in_factor, axis=0)
+        blocks.transpose_some(selected, sparsity.below)
+        return selected
 
-    def quadratic(self, unknowns: Ints, loads: Floats) -> Floats:
-        """B' N^-1 B, where B has `loads` in the rows of these distinct unknowns and else zeros.
+    def _inverse_rows(self, nodes: slice, inverse: Floats) -> Floats:
+        """The blocks of N^-1 in some rows of one round, from those in all later rounds."""
+        rounds = self.sparsity.rounds
+        terms = self.sparsity.terms
+        in_round = rounds.blocks_of(nodes)
+        pivots = self._inverses[nodes]
+        multipliers = self._couplings[in_round].mT @ pivots.repeat(rounds.row_sizes(nodes), axis=0)
 
-        It visits only their fronts and those above them.
+        # The inverse among each node's neighbours, as an upper triangle with its diagonal halved.
+        starts = terms.starts[in_round.start : in_round.stop + 1]
+        in_use = slice(starts[0], starts[-1])
+        known = inverse.take(terms.target[in_use], axis=0)
+        known[starts[:-1][np.diff(starts) > 0] - starts[0]] /= 2
+        upper = _block_rows(known, terms.right[in_use] - in_round.start, starts, len(multipliers))
+        across = _product(upper, multipliers) + _product(upper.T, multipliers)
+
+        rows: Floats = np.negative(across.mT, order="C")
+        row_starts = rounds.row_starts[nodes.start : nodes.stop + 1]
+        own = _block_rows(rows, np.arange(len(rows)), row_starts, len(rows))
+        diagonal = row_starts[:-1] - in_round.start
+        rows[diagonal] = pivots.mT @ pivots - _product(own, multipliers)
+        return rows
+
+    def quadratic(self, nodes: Ints, loads: Floats) -> Floats:
+        """B' N^-1 B, where B has `loads` (nodes, axes, cases) at these distinct nodes, else zeros.
+
+        It visits only the nodes that their elimination reaches.
         """
-        sparsity = self.sparsity
-        columns = loads.shape[1]
-        waiting = self._loads_by_front(unknowns, loads)
-        pending = sorted(waiting)  # a heap, so that children come before their parent
-        result = np.zeros((columns, columns))
-        while pending:
-            front = heapq.heappop(pending)
-            load = waiting.pop(front)
-            own = len(self._inverses[front])
-            solved = self._inverses[front] @ load[:own]
-            result += solved.T @ solved
-            if own < len(load):
-                parent = sparsity.parents[front]
-                if parent not in waiting:
-                    waiting[parent] = np.zeros((sparsity.spans[parent], columns))
-                    heapq.heappush(pending, parent)
-                passed = load[own:] - self._couplings[front].T @ solved
-                waiting[parent][sparsity.in_parent[front]] += passed
-        return result
+        rounds = self.sparsity.rounds
+        positions = rounds.position[nodes]
+        result = np.zeros((loads.shape[2], loads.shape[2]))
+        for one_round in rounds.nodes:
+            is_own = positions < one_round.stop
+            if not is_own.any():
+                continue
+            own = positions[is_own]
+            solved = self._inverses[own] @ loads[is_own]
+            result += np.tensordot(solved, solved, ([0, 1], [0, 1]))
+            firsts = rounds.row_starts[own] + 1  # past the diagonal
+            counts = rounds.row_starts[own + 1] - firsts
+            in_rows = ranges(firsts, counts)
+            passed = -self._couplings[in_rows].mT @ solved.repeat(counts, axis=0)
+            reached = np.concatenate([positions[~is_own], rounds.columns[in_rows]])
+            positions, labels = np.unique(reached, return_inverse=True)
+            loads = sum_by(labels, np.concatenate([loads[~is_own], passed]), len(positions))
+        return result + self._core.quadratic(positions - rounds.core.start, loads)
 
-    def _loads_by_front(self, unknowns: Ints, loads: Floats) -> dict[int, Floats]:
-        """For each front that eliminates any of these unknowns, their loads in its rows."""
-        sparsity = self.sparsity
-        nodes, axes = np.divmod(unknowns, sparsity.width)
-        positions = sparsity.position[nodes]
-        reordered = positions * sparsity.width + axes
-        fronts, labels = np.unique(sparsity.front_of[positions], return_inverse=True)
-        groups = Groups(labels, len(fronts))
-        by_front = {}
-        for label, front in enumerate(fronts.tolist()):
-            members = groups[label]
-            load = np.zeros((sparsity.spans[front], loads.shape[1]))
-            load[reordered[members] - sparsity.starts[front]] = loads[members]
-            by_front[front] = load
-        return by_front
+
+def _block_rows(values: Floats, columns: Ints, starts: Ints, column_count: int) -> Any:
+    """The sparse matrix of these blocks, in rows that begin at `starts` less its first."""
+    width = values.shape[1]
+    shape = ((len(starts) - 1) * width, column_count * width)
+    bounds = (starts - starts[0]).astype(columns.dtype, copy=False)
+    return bsr_array((values, columns, bounds), shape)
+
+
+def _product(matrix: Any, values: Floats) -> Floats:
+    """A sparse block matrix times an array of shape (nodes, axes) or (nodes, axes, cases)."""
+    product: Floats = matrix @ values.reshape(matrix.shape[1], *values.shape[2:])
+    return product.reshape(-1, *values.shape[1:])

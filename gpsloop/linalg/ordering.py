@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 from scipy.sparse.linalg import spilu
 
-from gpsloop.model.arrays import Groups, Ints
+from gpsloop.model.arrays import Groups, Ints, in_order
 
 WIDEST_FRONT = 6000  # nodes; such a front takes 2.6 GB in three dimensions
 HUB_DEGREE = 64  # neighbours; a node with no more than this never slows the ordering
@@ -38,22 +38,21 @@ class Elimination:
 def plan_elimination(size: int, pairs: Ints) -> Elimination:
     """The fronts that factor a matrix of `size` nodes, with blocks between these `pairs`."""
     by_degree = _minimum_degree(size, pairs)
-    tree, border_sizes = _elimination_tree(size, np.sort(by_degree[pairs], axis=1))
+    tree, border_sizes = _elimination_tree(size, in_order(by_degree[pairs]))
     fronts = _fronts(tree, border_sizes)
     starts = np.cumsum([0, *(len(front.nodes) for front in fronts)])
     order = np.concatenate([front.nodes for front in fronts])
     position = np.argsort(order)[by_degree]
 
-    early, late = np.sort(position[pairs], axis=1).T
-    pairs_of = Groups(np.searchsorted(starts, early, side="right") - 1, len(fronts))
+    early, late = in_order(position[pairs]).T
+    pairs_of = Groups(np.arange(len(fronts)).repeat(np.diff(starts))[early], len(fronts))
     parents = [-1] * len(fronts)
     borders: list[Ints] = []
     for number, front in enumerate(fronts):
         inherited = [borders[child.number] for child in front.children]
         joined = np.concatenate([late[pairs_of[number]], *inherited])
         later = np.sort(joined[joined >= starts[number + 1]])
-        distinct = np.flatnonzero(np.diff(later, prepend=-1))
-        borders.append(later[distinct])
+        borders.append(np.concatenate([later[:1], later[1:][later[1:] != later[:-1]]]))
         for child in front.children:
             parents[child.number] = number
     return Elimination(position, starts, parents, borders)
@@ -67,7 +66,7 @@ def _minimum_degree(size: int, pairs: Ints) -> Ints:
     """
     degrees = np.bincount(pairs.ravel(), minlength=size)
     is_hub = degrees > max(HUB_DEGREE, size**0.5)
-    has_hub = is_hub[pairs].any(axis=1)
+    has_hub = is_hub[pairs[:, 0]] | is_hub[pairs[:, 1]]
     rows, columns = pairs[~has_hub].astype(np.int32).T
     graph = csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
     dominant = (graph + graph.T + 4.0 * size * eye_array(size)).tocsc()

@@ -51,9 +51,8 @@ class UpdatedFactor:
             blocks[batch] -= rows @ self._core_inverse @ columns.transpose(0, 2, 1)
         return blocks
 
-    def quadratic(self, unknowns: Ints, loads: Floats) -> Floats:
+    def quadratic(self, nodes: Ints, loads: Floats) -> Floats:
         """B' times the updated inverse times B, for B as in `Factor.quadratic`."""
-        by_unknown = self._responses.reshape(-1, len(self._core_inverse))
-        responses = loads.T @ by_unknown[unknowns]
+        responses = np.tensordot(loads, self._responses[nodes], ([0, 1], [0, 1]))
         change: Floats = responses @ self._core_inverse @ responses.T
-        return self._base.quadratic(unknowns, loads) - change
+        return self._base.quadratic(nodes, loads) - change

@@ -13,6 +13,8 @@ Mask = NDArray[np.bool_]
 Texts = NDArray[np.object_]
 Numbers = NDArray[Any]  # real or complex
 
+FEWEST_COUNTED = 2000  # labels; fewer are quicker to sort by comparing them
+
 
 def ranges(starts: Ints, counts: Ints) -> Ints:
     """The ranges `start .. start + count`, one after another.
@@ -42,6 +44,27 @@ def sum_by(groups: Ints, values: Numbers, count: int) -> Numbers:
     return totals
 
 
+def in_order(pairs: Ints) -> Ints:
+    """Each pair with its smaller number first. Sorting along so short an axis is far slower."""
+    first, second = pairs.T
+    return np.column_stack([np.minimum(first, second), np.maximum(first, second)])
+
+
+def distinct_pairs(pairs: Ints, size: int) -> tuple[Ints, Ints]:
+    """The distinct pairs of numbers below `size`, in order, and which of them each pair is.
+
+    >>> [found.tolist() for found in distinct_pairs(np.array([[1, 0], [0, 2], [1, 0]]), 3)]
+    [[[0, 2], [1, 0]], [1, 0, 1]]
+    """
+    first, second = pairs.T
+    order = counting_order(second, size)
+    order = order[counting_order(first[order], size)]
+    is_new = np.diff((first * size + second)[order], prepend=-1) > 0
+    numbers = np.empty(len(pairs), np.intp)
+    numbers[order] = np.cumsum(is_new) - 1
+    return pairs.take(order[is_new], axis=0), numbers
+
+
 def find_sorted(table: Ints, keys: Ints) -> Ints:
     """Where each key stands in the sorted `table`, or -1."""
     if not len(table):
@@ -67,11 +90,28 @@ def codes(labels: Texts) -> tuple[list[str], Ints]:
     return names, numbers.reshape(labels.shape)
 
 
+def counting_order(labels: Ints, count: int) -> Ints:
+    """The positions in order of their labels, from 0 to `count - 1`; equal ones in their own order.
+
+    >>> counting_order(np.array([2, 0, 2, 1]), 3).tolist()
+    [1, 3, 0, 2]
+    """
+    if len(labels) < FEWEST_COUNTED:
+        return np.argsort(labels, kind="stable")
+    from scipy.sparse import csc_array
+
+    # Turning a sparse matrix from columns to rows is a counting sort, and takes linear time.
+    size = len(labels)
+    membership = csc_array((np.ones(size, bool), labels, np.arange(size + 1)), shape=(count, size))
+    order: Ints = membership.tocsr().indices.astype(np.intp, copy=False)
+    return order
+
+
 class Groups:
     """The positions in `labels` that hold each label, from 0 to `count - 1`."""
 
     def __init__(self, labels: Ints, count: int) -> None:
-        self.order: Ints = np.argsort(labels, kind="stable")
+        self.order: Ints = counting_order(labels, count)
         self.sizes: Ints = np.bincount(labels, minlength=count)
         self.starts: Ints = np.cumsum(self.sizes) - self.sizes
 

@@ -44,12 +44,13 @@ def rank_by_walks(
     """
     z = _safe_z(float(np.abs(misfits).max(initial=0)))
     counter = WalkCounter(size, ends)
+    exponents = np.multiply(misfits.T, np.log(z), order="C")
 
     def deviations(present: Mask | None) -> Floats:
         """For each arc, its share on each axis, and last the number of its walks."""
-        shares, counts = counter.shares(misfits * np.log(z), RANKING_LENGTHS, present)
+        shares, counts = counter.shares(exponents, RANKING_LENGTHS, present)
         shares = np.maximum(shares, 0)  # a walk and its reverse add up to 2 cosh - 2
-        return np.column_stack([shares, counts[:, 0] - _retraced(size, ends, present)])
+        return np.vstack([shares, counts - _retraced(size, ends, present)]).T
 
     unpeeled = deviations(None)
     if len(findings) * len(ends) <= PEELING_WORK:
@@ -82,7 +83,7 @@ def _retraced(size: int, ends: Ints, present: Mask | None) -> Floats:
     if present is None:
         present = np.ones(len(ends), bool)
     degrees = np.bincount(ends[present].ravel(), minlength=size)
-    return np.where(present, 2.0 * degrees[ends].sum(axis=1), 0.0)
+    return np.where(present, 2.0 * degrees[ends.T].sum(axis=0), 0.0)
 
 
 def _as_misclosures(deviations: Floats, z: float) -> Floats:

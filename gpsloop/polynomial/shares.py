@@ -23,12 +23,15 @@ SMALL_EXPONENT = 2.0  # up to this, z^w is carried as 1 + excess
 LONGEST_SHORT_WALK = 4  # legs; up to this, walks are counted from wedges, with no matrix powers
 MOST_TERMS = 40_000_000  # in one sparse product, for walks of five legs or more
 _BATCH_TERMS = 2_000_000  # multiplied at once, to bound the memory
-_KEPT_WEDGES_PER_ARC = 20  # more are found again for each axis, to bound the memory
+_KEPT_WEDGES_PER_ARC = 20  # more are found again for each count, to bound the memory
 
 
 @dataclass(frozen=True)
 class Walks:
-    """Sums of z^w over sets of walks, as `count + excess`, so that millimetres are not lost."""
+    """Sums of z^w over sets of walks, as `count + excess`, so that millimetres are not lost.
+
+    The excess may have a row for each axis.
+    """
 
     count: Any
     excess: Any
@@ -45,19 +48,25 @@ class Walks:
         return Walks(self.count @ other.count, excess)
 
     def __getitem__(self, index: Any) -> Walks:
-        if isinstance(index, np.ndarray) and isinstance(self.count, np.ndarray):  # take is quicker
-            return Walks(self.count.take(index, axis=0), self.excess.take(index, axis=0))
-        return Walks(self.count[index], self.excess[index])
+        """Some of the sums; or some rows, if they form a sparse matrix."""
+        if not isinstance(self.count, np.ndarray):
+            return Walks(self.count[index], self.excess[index])
+        if isinstance(index, slice):
+            return Walks(self.count[index], self.excess[..., index])
+        return Walks(self.count.take(index), self.excess.take(index, axis=-1))
 
     def add_at(self, places: Ints, other: Walks) -> None:
         """Add other walks to those at some places, which may repeat."""
-        for own, added in ((self.count, other.count), (self.excess, other.excess)):
-            for column, values in zip(np.atleast_2d(own.T), np.atleast_2d(added.T), strict=True):
-                np.add.at(column, places, values)
+        np.add.at(self.count, places, other.count)
+        for own, added in zip(np.atleast_2d(self.excess), np.atleast_2d(other.excess), strict=True):
+            np.add.at(own, places, added)
 
     def summed(self, groups: Ints, size: int) -> Walks:
         """The walks of each group together, for groups from 0 to `size - 1`."""
-        return Walks(sum_by(groups, self.count, size), sum_by(groups, self.excess, size))
+        excess = np.zeros((*self.excess.shape[:-1], size), self.excess.dtype)
+        sums = Walks(np.zeros(size), excess)
+        sums.add_at(groups, self)
+        return sums
 
 
 class WalkCounter:
@@ -76,11 +85,11 @@ class WalkCounter:
         """Each arc's share for walks of the given lengths together, and the count of those walks.
 
         The share is A_uv (A^(r-1))_vu + A_vu (A^(r-1))_uv, less the same at z = 1. The way
-        back uses only the arcs that are `present`. `exponents` may have a column for each axis.
+        back uses only the arcs that are `present`. `exponents` may have a row for each axis.
         """
         lengths = list(lengths)
-        both = np.concatenate([exponents, -exponents])
-        ones = np.ones(len(both)) if both.ndim == 1 else np.ones((len(both), 1))
+        both = np.concatenate([exponents, -exponents], axis=-1)
+        ones = np.ones(both.shape[-1])
         if np.abs(both.real).max(initial=0) <= SMALL_EXPONENT:
             walks = self._closed(Walks(ones, np.expm1(both)), lengths, present)
             return walks.excess, walks.count
@@ -97,8 +106,8 @@ class WalkCounter:
         """For each arc, the closed walks that begin along it, in either direction."""
         usable = steps
         if present is not None:
-            is_present = np.tile(present, 2).reshape(steps.count.shape)
-            usable = steps * Walks(is_present, 0)
+            is_present = np.tile(present, 2)
+            usable = Walks(steps.count * is_present, steps.excess * is_present)
         legs = usable.summed(self._legs, len(self.pairs.tails))
         returns = self._short_returns(legs, lengths)
         for length in lengths:
@@ -109,7 +118,7 @@ class WalkCounter:
         return closed[:arcs] + closed[arcs:]
 
     def _wedges(self) -> Iterator[Wedges]:
-        """The batches of wedges. They are kept for the next axis, if they fit."""
+        """The batches of wedges. They are kept for the next count, if they fit."""
         if self._kept_wedges is not None:
             yield from self._kept_wedges
             return
@@ -127,11 +136,11 @@ class WalkCounter:
     def _short_returns(self, legs: Walks, lengths: list[int]) -> Walks:
         """For each leg, the walks back from its head to its tail, for lengths up to four."""
         back = legs[np.arange(len(legs.count)) ^ 1]
-        returns = Walks(0 * legs.count, 0 * legs.excess)
+        returns = Walks(np.zeros_like(legs.count), np.zeros_like(legs.excess))
         if 2 in lengths:
             returns += back
         if 4 in lengths:  # walks that are at their top station twice
-            there_and_back = (legs * back)[::2].summed(self.pairs.high, self.size)
+            there_and_back = (legs[::2] * back[::2]).summed(self.pairs.high, self.size)
             returns += back * there_and_back[self.pairs.high.repeat(2)]
         if 3 not in lengths and 4 not in lengths:
             return returns
@@ -199,8 +208,9 @@ def _add_triangles(
 
     `first` and `second` are the walks along the two legs of each wedge.
     """
-    closed = np.flatnonzero(wedges.closing[wedges.group] >= 0)
-    third_legs = 2 * wedges.closing[wedges.group[closed]] + 1
+    group, closing = wedges.groups
+    closed = np.flatnonzero(closing[group] >= 0)
+    third_legs = 2 * closing[group[closed]] + 1
     first = first[closed]
     second = second[closed]
     third = legs[third_legs]
@@ -213,11 +223,11 @@ def _add_quadrilaterals(
     returns: Walks, wedges: Wedges, first: Walks, second: Walks, *, back: Walks
 ) -> None:
     """Add the ways back for walks that go out by one wedge and home by one with the same ends."""
-    groups = len(wedges.closing)
+    group, closing = wedges.groups
     first_back = back[wedges.first]
     second_back = back[wedges.second]
-    out = (first * second).summed(wedges.group, groups)[wedges.group]
-    home = (first_back * second_back).summed(wedges.group, groups)[wedges.group]
+    out = (first * second).summed(group, len(closing))[group]
+    home = (first_back * second_back).summed(group, len(closing))[group]
     returns.add_at(wedges.first, second * home)
     returns.add_at(wedges.second, first * home)
     returns.add_at(wedges.first ^ 1, second_back * out)

@@ -60,11 +60,12 @@ def test_selected_inverse_equals_a_dense_inverse(by_update, seed, width):
 
 
 @pytest.mark.parametrize("shape", [sim.mesh, sim.radial, sim.traverse, sim.islands, sim.grid])
-def test_selected_inverse_across_many_fronts(shape):
+def test_selected_inverse_across_many_rounds_and_fronts(shape):
     rng = np.random.default_rng(0)
     plan = shape(rng, 150)
     fit = compare_with_dense(rng, len(plan.points), plan.pairs, 3)
-    assert len(fit.design.sparsity.spans) > 3
+    sparsity = fit.design.sparsity
+    assert sparsity.rounds.nodes or len(sparsity.fronts.spans) > 3
 
 
 @given(seeds, widths)
@@ -107,6 +108,20 @@ def test_offsets_and_tests_with_correlated_rows_and_a_pattern(seed, width):
         if kept[row]:
             assert fit.sum_of_squares == approx(vectors.ravel() @ reduced @ vectors.ravel())
     assert width * fit.redundancy.sum() == approx(fit.dof, abs=1e-5)
+
+    plain = np.kron(incidence(size, ends), np.eye(width))
+    reduced = reduced_weights(plain, joint.reshape(count * width, -1))
+    assert fit.squares_with_all() == approx(vectors.ravel() @ reduced @ vectors.ravel())
+
+
+def test_squares_with_all_are_not_guessed_from_too_few_steps():
+    rng = np.random.default_rng(0)
+    ends = sim.mesh(rng, 100).pairs
+    vectors = rng.normal(0, 0.01, (len(ends), 3))
+    covariances = random_covariances(rng, len(ends), 3)
+    tree = reconnect(100, ends, np.zeros(len(ends), bool), rng.random(len(ends)))
+    fit = Fit(plain_design(100, ends, vectors, covariances), covariances, tree)
+    assert fit.squares_with_all() is None
 
 
 def test_a_singular_cluster_is_not_used():

@@ -31,11 +31,11 @@ class Screen:
         vectors = np.pad(system.vectors, ((0, 1), (0, 0)))
         covariances = system.noise.covariances(variances)[: len(system)]
         covariances = np.pad(covariances, ((0, 1), (0, 0), (0, 0)))
-        self.tests: Floats = np.empty(len(self.loops))
-        for start in range(0, len(self.loops), BATCH):
+        self.tests: Floats = np.empty(self.loops.shape[1])
+        for start in range(0, len(self.tests), BATCH):
             batch = slice(start, start + BATCH)
-            legs = self.loops[batch].T
-            misclosures = np.einsum("kl,lki->ki", signs[batch], vectors.take(legs, axis=0))
+            legs = self.loops[:, batch]
+            misclosures = np.einsum("lk,lki->ki", signs[:, batch], vectors.take(legs, axis=0))
             spreads = covariances.take(legs, axis=0).sum(axis=0)
             self.tests[batch] = blocks.squared_size(misclosures, spreads)
 
@@ -55,6 +55,7 @@ class Screen:
     def vouched(self, critical: float) -> Mask:
         """The rows to start from. They join all stations that the network joins."""
         best = np.full(len(self.system) + 1, np.inf)
-        np.minimum.at(best, self.loops.ravel(), self.tests.repeat(4))
+        for legs in self.loops:
+            np.minimum.at(best, legs, self.tests)
         best = np.where(np.isinf(best), 0, best)[:-1]
         return reconnect(self.system.size, self.system.ends, best < critical / 2, best)

@@ -1,0 +1,198 @@
+"""A multifrontal Cholesky factor of a sparse block matrix, for nodes with many neighbours.
+
+The matrix is factored one *front* at a time (Duff and Reid, 1983): a dense matrix over the front's
+own nodes, which it eliminates, and its *border*, the later nodes that they are joined to.
+"""
+
+from __future__ import annotations
+
+import heapq
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from gpsloop.linalg.blocks import transpose_some
+from gpsloop.linalg.ordering import plan_elimination
+from gpsloop.model.arrays import Floats, Groups, Ints
+
+PANEL = 96  # rows of an update that are added at once; few enough to stay in the cache
+
+
+class Fronts:
+    """Where every block goes in its front. Shared by all factors of one sparsity.
+
+    `places` are the two nodes of each block. Each list has an item for each front. `spans` and
+    `in_parent` count unknowns, of which a node has `width`.
+    """
+
+    def __init__(self, size: int, places: Ints, width: int) -> None:
+        plan = plan_elimination(size, places[places[:, 0] != places[:, 1]])
+        self.size = size
+        self.width = width
+        self.block_count = len(places)
+        self.position = plan.position
+        self.parents = plan.parents
+        self.owns = [slice(*bounds) for bounds in pairwise(plan.starts.tolist())]  # positions
+        self.borders = plan.borders
+        self.front_of: Ints = np.repeat(np.arange(len(plan.parents)), np.diff(plan.starts))
+        members = [
+            np.concatenate([np.arange(own.start, own.stop), border])
+            for own, border in zip(self.owns, self.borders, strict=True)
+        ]
+        self.spans: list[int] = [len(nodes) * width for nodes in members]
+        self.in_parent = [
+            (members[parent].searchsorted(border)[:, None] * width + np.arange(width)).ravel()
+            for parent, border in zip(plan.parents, plan.borders, strict=True)
+        ]
+
+        # Only the upper triangle is filled, so a block below the diagonal is transposed.
+        first, second = plan.position[places.T]
+        self.below = np.flatnonzero(first > second)
+        early = np.minimum(first, second)
+        late = np.maximum(first, second)
+        fronts = self.front_of[early]
+        by_front = Groups(fronts, len(members))
+        self.blocks: list[Ints] = np.split(by_front.order, by_front.starts[1:])
+        self.cells = [
+            (early[blocks] - own.start, slice(None), nodes.searchsorted(late[blocks]))
+            for blocks, own, nodes in zip(self.blocks, self.owns, members, strict=True)
+        ]
+
+    def by_node(self, matrix: Floats) -> Floats:
+        """A view of a front's matrix as (nodes, axes, nodes, axes), which `cells` can index."""
+        nodes = len(matrix) // self.width
+        return matrix.reshape(nodes, self.width, nodes, self.width)
+
+
+class FrontalFactor:
+    """N = L L', kept for each front as the inverse of its diagonal part and its border part."""
+
+    def __init__(self, layout: Fronts, blocks: Floats) -> None:
+        """Some of the `blocks` are transposed in place."""
+        self.layout = layout
+        self._inverses: list[Floats] = []
+        self._couplings: list[Floats] = []
+        transpose_some(blocks, layout.below)
+        updates: dict[int, list[tuple[Ints, Floats]]] = {}  # for each front, from its children
+        for front, span in enumerate(layout.spans):
+            # Assemble the front from its blocks and its children's updates.
+            matrix = np.zeros((span, span))
+            layout.by_node(matrix)[layout.cells[front]] = blocks.take(layout.blocks[front], axis=0)
+            for rows, update in updates.pop(front, ()):
+                _add_upper(matrix, rows, update)
+
+            # Eliminate its own unknowns.
+            own = span - len(layout.in_parent[front])
+            lower, failed = lapack.dpotrf(matrix[:own, :own].T, lower=True)
+            if failed:
+                raise np.linalg.LinAlgError("the matrix is not positive definite")
+            inverse = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
+            coupling = inverse @ matrix[:own, own:]
+            self._inverses.append(inverse)
+            self._couplings.append(coupling)
+
+            # Leave the border to its parent.
+            if own < span:
+                # Only the upper triangle, which is the lower one to BLAS.
+                update = blas.dsyrk(-1.0, coupling.T, 1.0, matrix[own:, own:].T, lower=True).T
+                parent = layout.parents[front]
+                updates.setdefault(parent, []).append((layout.in_parent[front], update))
+
+    def log_determinant(self) -> float:
+        """The logarithm of the determinant of N."""
+        inverse_pivots = np.concatenate([inverse.diagonal() for inverse in self._inverses])
+        return -2 * float(np.log(inverse_pivots).sum())
+
+    def solve(self, loads: Floats) -> Floats:
+        """N^-1 loads, of shape (nodes, axes) or (nodes, axes, cases)."""
+        layout = self.layout
+        solution = np.empty(loads.shape)
+        solution[layout.position] = loads
+        cases = loads.shape[2:]
+        shape = loads.shape[1:]
+        owns = [solution[own].reshape(-1, *cases) for own in layout.owns]  # views
+        fronts = list(zip(owns, layout.borders, self._inverses, self._couplings, strict=True))
+        for own, border, inverse, coupling in fronts:
+            own[:] = inverse.dot(own)
+            solution[border] = solution.take(border, 0) - coupling.T.dot(own).reshape(-1, *shape)
+        for own, border, inverse, coupling in reversed(fronts):
+            known = solution.take(border, 0).reshape(-1, *cases)
+            own[:] = inverse.T.dot(own - coupling.dot(known))
+        return solution.take(layout.position, axis=0)
+
+    def selected_inverse(self) -> Floats:
+        """The blocks of N^-1 where N has blocks, listed as the matrix was."""
+        layout = self.layout
+        blocks = np.empty((layout.block_count, layout.width, layout.width))
+        ancestors: list[tuple[int, Floats]] = []  # fronts from a root down, each with its N^-1
+        for front in reversed(range(len(layout.spans))):
+            while ancestors and ancestors[-1][0] != layout.parents[front]:
+                ancestors.pop()
+            inverse = self._inverses[front]
+            span = layout.spans[front]
+            own = len(inverse)
+            matrix = np.empty((span, span))
+            matrix[:own, :own] = inverse.T @ inverse
+            if own < span:
+                _, parent_matrix = ancestors[-1]
+                rows = layout.in_parent[front]
+                border = parent_matrix.take(rows, axis=0).take(rows, axis=1)
+                multipliers = inverse.T @ self._couplings[front]
+                across = -multipliers @ border
+                matrix[own:, own:] = border
+                matrix[:own, own:] = across
+                matrix[own:, :own] = across.T
+                matrix[:own, :own] -= across @ multipliers.T
+            blocks[layout.blocks[front]] = layout.by_node(matrix)[layout.cells[front]]
+            ancestors.append((front, matrix))
+        transpose_some(blocks, layout.below)
+        return blocks
+
+    def quadratic(self, nodes: Ints, loads: Floats) -> Floats:
+        """B' N^-1 B, where B has `loads` (nodes, axes, cases) at these distinct nodes, else zeros.
+
+        It visits only their fronts and those above them.
+        """
+        layout = self.layout
+        columns = loads.shape[2]
+        waiting = self._loads_by_front(nodes, loads)
+        pending = sorted(waiting)  # a heap, so that children come before their parent
+        result = np.zeros((columns, columns))
+        while pending:
+            front = heapq.heappop(pending)
+            load = waiting.pop(front)
+            own = len(self._inverses[front])
+            solved = self._inverses[front] @ load[:own]
+            result += solved.T @ solved
+            if own < len(load):
+                parent = layout.parents[front]
+                if parent not in waiting:
+                    waiting[parent] = np.zeros((layout.spans[parent], columns))
+                    heapq.heappush(pending, parent)
+                passed = load[own:] - self._couplings[front].T @ solved
+                waiting[parent][layout.in_parent[front]] += passed
+        return result
+
+    def _loads_by_front(self, nodes: Ints, loads: Floats) -> dict[int, Floats]:
+        """For each front that eliminates any of these nodes, their loads in its rows."""
+        layout = self.layout
+        positions = layout.position[nodes]
+        fronts = layout.front_of[positions]
+        by_front = {}
+        for front in set(fronts.tolist()):
+            is_own = fronts == front
+            load = np.zeros((layout.spans[front], loads.shape[2]))
+            by_node = load.reshape(-1, *loads.shape[1:])
+            by_node[positions[is_own] - layout.owns[front].start] = loads[is_own]
+            by_front[front] = load
+        return by_front
+
+
+def _add_upper(matrix: Floats, rows: Ints, update: Floats) -> None:
+    """Add the upper triangle of an update to these rows and columns of a matrix."""
+    flat = matrix.ravel()
+    for start in range(0, len(rows), PANEL):
+        panel = slice(start, start + PANEL)
+        cells = rows[panel, None] * len(matrix) + rows[start:]
+        np.add.at(flat, cells.ravel(), update[panel, start:].ravel())
