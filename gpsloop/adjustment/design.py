@@ -9,13 +9,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, kron
+from scipy.sparse import csr_array
 
 from gpsloop.adjustment.clusters import Clusters
 from gpsloop.graph.forest import Forest
 from gpsloop.linalg.cholesky import Sparsity
 from gpsloop.linalg.ordering import WIDEST_FRONT, TooDense
-from gpsloop.model.arrays import Floats, Ints, Mask, distinct_pairs, in_order, ranges
+from gpsloop.model.arrays import Floats, Groups, Ints, Mask, distinct_pairs, in_order, ranges
 from gpsloop.model.errors import InputError
 
 
@@ -159,9 +159,17 @@ class Design:
         return abs(self._transposed)
 
     @cached_property
-    def by_axis(self) -> Any:
-        """The matrix with a row and a column for each axis."""
-        return kron(self.matrix, eye_array(self.width), format="csr")
+    def links_from(self) -> Groups:
+        """For each row, its blocks in a block matrix: the one on the diagonal, and its links."""
+        return Groups(self.links[:, 0], self.rows)
+
+    def entries(self, rows: Ints) -> tuple[Ints, Ints, Floats]:
+        """The entries of A in some rows: which of those rows each is in, its node and its value."""
+        starts = self.matrix.indptr[rows]
+        counts = self.matrix.indptr[rows + 1] - starts
+        found = ranges(starts, counts)
+        in_row = np.arange(len(rows)).repeat(counts)
+        return in_row, self.matrix.indices[found], self.matrix.data[found]
 
     def forest(self, kept: Mask) -> Forest:
         """The spanning forest of the kept rows.

@@ -8,20 +8,20 @@ are Satterthwaite's (1946).
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from gpsloop.adjustment.fit import Fit
 from gpsloop.adjustment.noise import NoiseModel
 from gpsloop.linalg import blocks
-from gpsloop.model.arrays import Floats, Ints, sum_by
+from gpsloop.model.arrays import BATCH, Floats, Ints, in_batches, sum_by
 
 LONGEST_STEPS = 0.15, 30.0  # times a variance; beyond these the linear step cannot be trusted
 LEAST_OBSERVED = 1e-12  # of a part's expected squares; exact data show none at all
 LEAST_WEIGHT = 1e-12  # so that a node with no tested row still averages its rows
 LEAST_UNCERTAINTY = 1e-12  # keeps the degrees of freedom finite when no variance is fitted
 TINY = 1e-300  # in place of a zero divisor
-BATCH = 8192  # rows at once; few enough to stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,8 @@ def _working_variates(
         else:
             products = blocks.times(shape, weighted_residuals)
             traces = fit.traces(shape)
-        variates[:rows, :, parts] = products[:, :, None] * sizes[:, None]
+        for part, size in zip(parts, sizes.T, strict=True):
+            variates[:rows, :, part] = products * size[:, None]
         expected[parts] = np.maximum(traces @ sizes, 0)
     return variates, expected
 
@@ -148,9 +149,9 @@ def effective_dof(
         batch = slice(start, start + BATCH)
         some = rows[batch]
         own = _make_up(noise, variances, some)
-        around = at_nodes[fit.design.ends[some]].sum(axis=1)
-        test_variance = blocks.diagonal(fit.offset_covariances[some]).sum(axis=1)
-        own_variance = blocks.diagonal(fit.covariances[some]).sum(axis=1)
+        around = at_nodes.take(fit.design.ends[some].T, axis=0).sum(axis=0)
+        test_variance = blocks.trace(fit.offset_covariances[some])
+        own_variance = blocks.trace(fit.covariances[some])
         fraction = (own_variance / np.maximum(test_variance, own_variance))[:, None, None]
         by_direction = fraction * _shares(own) + (1 - fraction) * _shares(around)
         for one_set, found in zip(sets, dof, strict=True):
@@ -176,9 +177,11 @@ _ONE = -1  # ones, which add up to the sum of the weights
 
 def _make_up(noise: NoiseModel, variances: Floats, rows: Ints) -> Floats:
     """The make-up of each row's variance."""
-    whole = noise.directional(variances, rows)[:, :, None]
     parts = noise.contributions(variances, rows)
-    return np.concatenate([parts, whole, np.ones_like(whole)], axis=2)
+    make_up = np.ones((*parts.shape[:2], len(variances) + 2))
+    make_up[:, :, :_WHOLE] = parts
+    make_up[:, :, _WHOLE] = noise.directional(variances, rows)
+    return make_up
 
 
 def _make_up_at_nodes(noise: NoiseModel, variances: Floats, fit: Fit, rows: Ints) -> Floats:
@@ -187,8 +190,8 @@ def _make_up_at_nodes(noise: NoiseModel, variances: Floats, fit: Fit, rows: Ints
     is_end = np.zeros(design.size, bool)
     is_end[design.ends[rows]] = True
     near = np.flatnonzero(is_end[design.ends[:, 0]] | is_end[design.ends[:, 1]])
-    weights = blocks.diagonal(fit.offset_weights)[near].sum(axis=1) * fit.kept[near] + LEAST_WEIGHT
-    weighted = _make_up(noise, variances, near)
+    weights = blocks.trace(fit.offset_weights)[near] * fit.kept[near] + LEAST_WEIGHT
+    weighted = in_batches(partial(_make_up, noise, variances))(near)
     weighted *= weights[:, None, None]
     at_nodes: Floats = sum_by(design.ends[near, 0], weighted, design.size)
     at_nodes += sum_by(design.ends[near, 1], weighted, design.size)

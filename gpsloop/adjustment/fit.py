@@ -8,16 +8,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy.sparse import bsr_array, diags_array
 
 from gpsloop.adjustment.design import Design
 from gpsloop.linalg import blocks
 from gpsloop.linalg.cholesky import Factor
 from gpsloop.linalg.update import UpdatedFactor
-from gpsloop.model.arrays import Floats, Ints, Mask
+from gpsloop.model.arrays import Floats, Ints, Mask, in_batches, matches, sum_by
 from gpsloop.model.errors import InputError
 from gpsloop.model.spelling import option
 
@@ -73,7 +71,7 @@ class Fit:
         matrix = design.normal_blocks(self.weights)
         # Hold the best-tied node of each part with one more observation. It is not redundant,
         # so it changes no residual and no covariance of a vector.
-        strength = blocks.diagonal(matrix[: design.nodes]).sum(axis=1)
+        strength = blocks.trace(matrix[: design.nodes])
         strength[strength <= 0] = 1.0
         strongest_first = np.argsort(-strength[: design.size])
         first_of_part = np.unique(self.forest.part[strongest_first], return_index=True)[1]
@@ -116,17 +114,18 @@ class Fit:
         """The weight matrix times a vector for each row. A row that is not kept has no weight."""
         return self.design.clusters.times(self.weights, vectors)
 
-    @property
-    def _gains(self) -> Floats:
-        """The block matrix that turns residuals into scores."""
-        gains: Floats = self._swept * self.kept[self.design.links[:, 1], None, None]
-        gains[np.flatnonzero(~self.kept)] = np.eye(self.design.width)
+    def _gains_of(self, links: Ints | slice) -> Floats:
+        """Blocks of the matrix that turns residuals into scores."""
+        rows, columns = self.design.links[links].T
+        is_kept = self.kept[columns]
+        gains: Floats = self._swept[links] * is_kept[:, None, None]
+        gains[np.flatnonzero((rows == columns) & ~is_kept)] = np.eye(self.design.width)
         return gains
 
     @cached_property
     def scores(self) -> Floats:
         """The weighted residual of each kept row, and the offset of any other."""
-        return self.design.clusters.times(self._gains, self.residuals)
+        return self.design.clusters.times(self._gains_of(slice(None)), self.residuals)
 
     @cached_property
     def adjusted_covariances(self) -> Floats:
@@ -136,9 +135,9 @@ class Fit:
     @cached_property
     def _reduced(self) -> Floats:
         """The swept weights with the coordinates eliminated."""
-        gains = self._gains
+        gains = self._gains_of(slice(None))
         adjusted = self.adjusted_covariances
-        reduced: Floats = self._swept - gains @ adjusted @ gains
+        reduced: Floats = _less_between(self._swept, gains, adjusted)
         for _, cells in self.design.cells:
             gain = blocks.joined(gains[cells])
             taken = gain @ blocks.joined(adjusted[cells]) @ gain.mT
@@ -237,28 +236,35 @@ class Fit:
         matrix = self.factor.quadratic(nodes, loads.reshape(len(nodes), width, count * width))
         return matrix.reshape(count, width, count, width)
 
-    @cached_property
-    def _by_axis(self) -> tuple[Any, Any]:
-        """The swept weights, and the gains times the design, with a row for each axis."""
-        design = self.design
-        order = np.argsort(design.links[:, 0], kind="stable")
-        bounds = np.append(0, np.cumsum(np.bincount(design.links[:, 0])))
-        swept = bsr_array((self._swept[order], design.links[order, 1], bounds)).tocsr()
-        kept = self.kept.repeat(design.width)
-        gains = swept @ diags_array(kept.astype(float)) + diags_array((~kept).astype(float))
-        return swept, (gains @ design.by_axis).tocsr()
+    def reduced_between(self, sums: Ints, rows: Ints, signs: Ints, count: int) -> Floats:
+        """The reduced weights between `count` signed sums of rows, as one matrix.
 
-    def reduced_between(self, combinations: Any) -> Floats:
-        """C R C', for the reduced weights R and a sparse C with a column per row and axis."""
-        swept, loading = self._by_axis
-        loads = combinations @ loading
-        loaded, axes = np.divmod(loads.indices, self.design.width)
+        Each term of a sum is an item of `sums`, `rows` and `signs`.
+        """
+        design = self.design
+        width = design.width
+        # A term reaches its own row, and those that are correlated with it.
+        links = design.links_from.of(rows)
+        term = np.arange(len(rows)).repeat(design.links_from.sizes[rows])
+        reached = design.links[links, 1]
+        swept = self._swept[links] * signs[term, None, None]
+        gains = self._gains_of(links) * signs[term, None, None]
+
+        by_row = np.argsort(rows)
+        link, other = matches(rows[by_row], reached)
+        other = by_row[other]
+        cells = sums[term[link]] * count + sums[other]
+        own = sum_by(cells, swept[link] * signs[other, None, None], count * count)
+        own = blocks.joined(own.reshape(1, count, count, width, width))[0]
+
+        link, loaded, values = design.entries(reached)
         nodes, local = np.unique(loaded, return_inverse=True)
-        dense = np.zeros((len(nodes), self.design.width, loads.shape[0]))
-        combination = np.arange(loads.shape[0]).repeat(np.diff(loads.indptr))
-        dense[local, axes, combination] = loads.data
-        own: Floats = (combinations @ swept @ combinations.T).toarray()
-        return own - self.factor.quadratic(nodes, dense)
+        cells = local * count + sums[term[link]]
+        loads = sum_by(cells, gains[link].mT * values[:, None, None], len(nodes) * count)
+        loads = loads.reshape(len(nodes), count, width, width).transpose(0, 2, 1, 3)
+        absorbed = self.factor.quadratic(nodes, loads.reshape(len(nodes), width, count * width))
+        reduced: Floats = own - absorbed
+        return reduced
 
     def squares_with_all(self) -> float | None:
         """The sum of squares that an adjustment would have with every row kept.
@@ -307,6 +313,12 @@ class Fit:
         log_normal = self.factor.log_determinant() - log_datum
         constant = self.dof * np.log(2 * np.pi)
         return float(self.sum_of_squares + log_covariance + log_normal + constant)
+
+
+@in_batches
+def _less_between(matrix: Floats, outer: Floats, inner: Floats) -> Floats:
+    """Each block of the matrix, less the inner block between two of the outer."""
+    return matrix - outer @ inner @ outer
 
 
 def _sweep(design: Design, covariances: Floats, kept: Mask) -> tuple[Floats, float]:

@@ -214,7 +214,7 @@ class NoiseModel:
 
     def _by_direction(self, matrices: Floats) -> Floats:
         """Each row's variance across and along the vertical; or one mean, if up is not known."""
-        trace = blocks.diagonal(matrices).sum(axis=1)
+        trace = blocks.trace(matrices)
         if self.up is None:
             return np.asarray(trace[:, None] / matrices.shape[1], float)
         vertical = blocks.quadratic_form(matrices, self.up)

@@ -20,6 +20,7 @@ from gpsloop.cli import shell
 from gpsloop.cli.job_file import JobFile, open_job
 from gpsloop.cli.options import as_flag, file_format, shared
 from gpsloop.cli.progress import Progress
+from gpsloop.cli.startup import start_numpy
 from gpsloop.model.errors import InputError
 from gpsloop.model.spelling import spelled
 from gpsloop.model.text import report_units
@@ -216,10 +217,10 @@ def runs(function: Callable[[Run], str]) -> Callable[..., None]:
     @functools.wraps(function)
     def command(**options: Any) -> None:
         is_own_process = "numpy" not in sys.modules
-        if is_own_process:  # the matrices are small, and threads only slow them
-            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         gc.disable()  # millions of small objects and no cycles: collecting them is wasted time
         try:
+            if is_own_process:
+                start_numpy()
             status = EXIT_STATUS[_verdict(function, options)]
         except BrokenPipeError:
             with contextlib.suppress(OSError):  # or Python complains when it flushes at exit

@@ -63,12 +63,10 @@ def examine(
         return replace(rest, facts=with_back_runs(rest.facts, network, backs))
 
     observations = Observations(network, settings, control, for_coordinates=for_coordinates)
-    return _examine(observations, control, keeps_fit=for_coordinates)
+    return _examine(observations, keeps_fit=for_coordinates)
 
 
-def _examine(
-    observations: Observations, control: Control | None, *, keeps_fit: bool
-) -> Examination:
+def _examine(observations: Observations, *, keeps_fit: bool) -> Examination:
     """The check of these observations. The fit is most of the memory, and is freed if it may be."""
     network = observations.network
     outcome = search(observations)
@@ -90,9 +88,7 @@ def _examine(
     log.info("Counting closed walks")
     coordinates = fit.coordinates[observations.node_of]
     ranking = in_background(partial(_ranking, network, coordinates, findings), len(network))
-    facts = _facts(
-        network, control, examiner, state=state, fit=fit, findings=findings, outcome=outcome
-    )
+    facts = _facts(examiner, state, fit, findings, outcome)
     facts = replace(facts, copies=copies, overruled=tuple(overruled))
     before = _totals_before(observations, state, fit, facts.weights)
     if not keeps_fit:
@@ -109,9 +105,8 @@ def _totals_before(
     whole = with_rigid_setups(observations.whole, everything, everything.kept)
     squares = fit.squares_with_all() if np.array_equal(whole.ends, fit.design.ends) else None
     if squares is None:
-        squares = whole.fit(
-            state.variances, np.ones(len(whole), bool), factors=state.factors
-        ).sum_of_squares
+        kept = np.ones(len(whole), bool)
+        squares = whole.fit(state.variances, kept, factors=state.factors).sum_of_squares
     dof = fit.dof + observations.width * int((~fit.kept).sum())
     return _totals(squares, dof, observations.width, weights)
 
@@ -131,17 +126,11 @@ def _with_ranking(facts: Assessment, ranking: Ranking) -> Assessment:
 
 
 def _facts(
-    network: Network,
-    control: Control | None,
-    examiner: Examiner,
-    *,
-    state: Explanation,
-    fit: Fit,
-    findings: list[Mistake],
-    outcome: Outcome,
+    examiner: Examiner, state: Explanation, fit: Fit, findings: list[Mistake], outcome: Outcome
 ) -> Assessment:
     """The findings, together with the verdict and every figure that is reported."""
     observations = examiner.observations
+    network = observations.network
     is_overwhelmed = outcome.is_overwhelmed
     figures = reliability.arc_figures(observations, state, fit, findings)
     tails = state.problem.prices.tails
@@ -151,7 +140,7 @@ def _facts(
     part_count = int(parts(len(network.stations), network.ends[network.enabled]).max()) + 1
     return Assessment(
         network=network,
-        control=control,
+        control=observations.control,
         verdict=_verdict(state, has_failed=bool(findings) or is_excessive or is_overwhelmed),
         is_noise_excessive=is_excessive,
         is_overwhelmed=is_overwhelmed,

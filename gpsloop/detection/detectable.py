@@ -35,10 +35,13 @@ def detectable_errors(state: Explanation, fit: Fit, count: int) -> Floats:
         return np.sqrt(np.maximum(squares * _noncentralities(state, dof, in_height=False), 0))
     up = state.problem.noise.up[:count]
     weights = np.maximum(blocks.quadratic_form(fit.offset_weights[:count], up), 1e-100)
-    level = np.eye(3) - up[:, :, None] * up[:, None]
-    dof_along, dof_across = state.dof_of(rows, np.stack([up, blocks.times(level, offsets)]))
+    level_offsets = offsets - blocks.dot(offsets, up)[:, None] * up
+    dof_along, dof_across = state.dof_of(rows, np.stack([up, level_offsets]))
     along = _noncentralities(state, dof_along, in_height=True) / weights
-    across = blocks.largest_eigenvalue(level @ covariances @ level)
+    # The covariance in plan has two eigenvalues, known by their mean and their product.
+    mean = (blocks.trace(covariances) - blocks.quadratic_form(covariances, up)) / 2
+    product = blocks.determinant(covariances) * weights
+    across = mean + np.sqrt(np.maximum(mean**2 - product, 0))
     across *= _noncentralities(state, dof_across, in_height=False)
     return np.sqrt(np.maximum(along, across))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from gpsloop.detection.search.explanation import Explanation
 from gpsloop.detection.search.hypotheses import WrongRow
 from gpsloop.graph.forest import Forest, differences, parts
 from gpsloop.linalg import blocks
-from gpsloop.model.arrays import Floats, Groups, Ints, Mask, Texts
+from gpsloop.model.arrays import Floats, Groups, Ints, Mask, Texts, in_batches
 from gpsloop.model.edits import Edit
 
 WEAK_REDUNDANCY = 0.1  # less than a tenth of an error shows in the arc's own residual
@@ -45,7 +46,9 @@ def arc_figures(
 
     def by_arc(values: Floats, is_known: Mask) -> Floats:
         table = np.full((len(status), *values.shape[1:]), np.nan)
-        table[is_known] = values[rows[is_known]]
+        if len(values):
+            values.take(rows, axis=0, out=table, mode="clip")
+            table[~is_known] = np.nan
         return table
 
     redundancy = by_arc(np.clip(fit.redundancy, 0, 1), is_searched)
@@ -89,14 +92,19 @@ def _residual_sizes(state: Explanation, fit: Fit, count: int) -> Floats:
         return _normalized_residuals(fit, count)
     if state.problem.noise.up is None:
         return np.sqrt(np.abs(blocks.squared_size(residuals, covariances)))[:, None]
-    up = state.problem.noise.up[:count]
-    variances = np.maximum(blocks.quadratic_form(covariances, up), np.finfo(float).tiny)
-    along = blocks.dot(residuals, up)
-    vertical = up[:, :, None] * up[:, None]
-    level = np.eye(3) - vertical
-    in_plan = level @ covariances @ level + variances[:, None, None] * vertical
-    across = blocks.squared_size(residuals - along[:, None] * up, in_plan)
-    return np.column_stack([np.sqrt(np.abs(across)), along / np.sqrt(variances)])
+    return _across_and_up(residuals, covariances, state.problem.noise.up[:count])
+
+
+@in_batches
+def _across_and_up(residuals: Floats, covariances: Floats, up: Floats) -> Floats:
+    """Residuals in their own sigmas. The size across is the least that any height would leave."""
+    weights = blocks.inverse(covariances)
+    pulls = blocks.times(weights, residuals)
+    in_height = blocks.quadratic_form(weights, up)
+    by_height = blocks.dot(pulls, up) ** 2 / np.where(in_height > 0, in_height, np.inf)
+    across = np.sqrt(np.abs(blocks.dot(pulls, residuals) - by_height))
+    sigmas = np.sqrt(np.maximum(blocks.quadratic_form(covariances, up), np.finfo(float).tiny))
+    return np.column_stack([across, blocks.dot(residuals, up) / sigmas])
 
 
 def weak_arcs(figures: ArcFigures) -> Ints:
@@ -113,8 +121,8 @@ def _statuses(observations: Observations, state: Explanation, findings: Sequence
     status[observations.arcs[~_is_bridge(observations, state, findings)]] = ArcStatus.OK
     for finding in findings:
         if finding.is_ambiguous:
-            for arcs in (finding.arcs, *finding.alternatives):
-                status[[number - 1 for number in arcs]] = ArcStatus.SUSPECT
+            numbers = chain(finding.arcs, *finding.alternatives)
+            status[[number - 1 for number in numbers]] = ArcStatus.SUSPECT
     # Last, since a certain finding outranks a doubt about the same arc.
     for finding in findings:
         if not finding.is_ambiguous:

@@ -12,28 +12,29 @@ from gpsloop.model.arrays import Floats, Groups, Ints, Mask
 Route = tuple[list[int], list[int]]  # stations, and the arc that leaves each for the next
 
 
-class Neighbours:
+class Neighbours(dict[int, dict[int, list[int]]]):
     """For each station, its neighbours and the usable arcs to them. Built as they are asked for."""
 
     def __init__(self, size: int, ends: Ints, usable: Mask) -> None:
         self.ends = ends
-        self._arcs = np.flatnonzero(usable)
+        arcs = np.flatnonzero(usable)
         # An arc end is twice the arc's place among the usable ones, and one more for its end.
-        self._station_at_end = ends[usable].ravel()
-        self._ends_at = Groups(self._station_at_end, size)
-        self.degrees: list[int] = self._ends_at.sizes.tolist()
-        self._known: dict[int, dict[int, list[int]]] = {}
+        station_at_end = ends.take(arcs, axis=0).ravel()
+        ends_at = Groups(station_at_end, size)
+        self._others = station_at_end[ends_at.order ^ 1]
+        self._arcs = arcs[ends_at.order >> 1]
+        self._starts = ends_at.starts
+        self.degrees: list[int] = ends_at.sizes.tolist()
+        self._loops: dict[tuple[int, int, int], Route | None] = {}
 
-    def __getitem__(self, station: int) -> dict[int, list[int]]:
-        if station not in self._known:
-            near_ends = self._ends_at[station]
-            others = self._station_at_end[near_ends ^ 1].tolist()
-            arcs = self._arcs[near_ends >> 1].tolist()
-            arcs_to: dict[int, list[int]] = {}
-            for other, arc in zip(others, arcs, strict=True):
-                arcs_to.setdefault(other, []).append(arc)
-            self._known[station] = arcs_to
-        return self._known[station]
+    def __missing__(self, station: int) -> dict[int, list[int]]:
+        start = self._starts.item(station)
+        own = slice(start, start + self.degrees[station])
+        arcs_to: dict[int, list[int]] = {}
+        for other, arc in zip(self._others[own].tolist(), self._arcs[own].tolist(), strict=True):
+            arcs_to.setdefault(other, []).append(arc)
+        self[station] = arcs_to
+        return arcs_to
 
     def arcs_along(self, path: list[int]) -> list[int]:
         """The first usable arc on each leg of a path of stations."""
@@ -45,8 +46,13 @@ class Neighbours:
         `ends` stands in for the arc's own.
         """
         start, end = ends or self.ends[arc].tolist()
+        if (arc, start, end) not in self._loops:
+            self._loops[arc, start, end] = self._loop(arc, start, end)
+        return self._loops[arc, start, end]
+
+    def _loop(self, arc: int, start: int, end: int) -> Route | None:
         if start > end:  # so that the loop does not depend on the way in which the arc was written
-            backwards = self.loop_through(arc, (end, start))
+            backwards = self._loop(arc, end, start)
             if backwards is None:
                 return None
             stations, arcs = backwards
@@ -67,8 +73,8 @@ class Neighbours:
         """
         came_from = [{start: -1}, {end: -1}]
         frontiers = [{start}, {end}]
+        work = [self.degrees[start], self.degrees[end]]
         while frontiers[0] and frontiers[1]:
-            work = [sum(self.degrees[station] for station in frontier) for frontier in frontiers]
             side = 1 if work[1] < work[0] else 0
             near = came_from[side]
             far = came_from[1 - side]
@@ -85,6 +91,7 @@ class Neighbours:
                         path = [*reversed(_traced_back(near, step)), *_traced_back(far, met)]
                         return path if side == 1 else path[::-1]
             frontiers[side] = reached
+            work[side] = sum(map(self.degrees.__getitem__, reached))
         return None
 
 

@@ -24,7 +24,7 @@ from gpsloop.model.arrays import (
     ranges,
 )
 
-BATCH = 20_000  # wedges handled at once; few enough to stay in the cache
+BATCH = 8192  # wedges handled at once; few enough to stay in the cache
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpsloop.model.arrays import Floats, Ints
+from gpsloop.model.arrays import Floats, Ints, in_batches
 
 # Of the size of its terms. A smaller determinant has lost over nine digits in the closed form.
 LEAST_DETERMINANT = 1e-9
@@ -39,6 +39,7 @@ def _ill_conditioned(blocks: Floats, determinants: Floats) -> Ints:
     return np.flatnonzero(np.abs(determinants) < LEAST_DETERMINANT * np.abs(size) ** width)
 
 
+@in_batches
 def determinant(blocks: Floats) -> Floats:
     """The determinant of each block."""
     determinants = _cofactors(blocks)[1]
@@ -49,6 +50,7 @@ def determinant(blocks: Floats) -> Floats:
     return determinants
 
 
+@in_batches
 def inverse(blocks: Floats) -> Floats:
     """The inverse of each block; the pseudo-inverse of a singular one."""
     cofactors, determinants = _cofactors(blocks)
@@ -101,9 +103,16 @@ def quadratic_form(blocks: Floats, vectors: Floats) -> Floats:
     return dot(vectors, times(blocks, vectors))
 
 
+@in_batches
 def squared_size(vectors: Floats, covariances: Floats) -> Floats:
     """The squared length of each vector in units of its own sigma: v' C^-1 v."""
     return quadratic_form(inverse(covariances), vectors)
+
+
+def trace(blocks: Floats) -> Floats:
+    """The sum of each block's diagonal."""
+    sums: Floats = np.einsum("kii->k", blocks)
+    return sums
 
 
 def diagonal(blocks: Floats) -> Floats:
@@ -118,6 +127,7 @@ def mean_variance(blocks: Floats) -> Floats:
     return means
 
 
+@in_batches
 def largest_eigenvalue(blocks: Floats) -> Floats:
     """The largest eigenvalue of each block."""
     width = blocks.shape[1]

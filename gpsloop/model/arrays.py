@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import Any, ParamSpec
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +14,29 @@ Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Texts = NDArray[np.object_]
 Numbers = NDArray[Any]  # real or complex
+Arrays = ParamSpec("Arrays")
 
+BATCH = 4096  # rows; their blocks, and a few results, fit in the processor's cache
 FEWEST_COUNTED = 2000  # labels; fewer are quicker to sort by comparing them
+
+
+def in_batches(function: Callable[Arrays, Floats]) -> Callable[Arrays, Floats]:
+    """Make a function that works row by row take long arrays in parts that stay in the cache."""
+
+    @functools.wraps(function)
+    def batched(*arrays: Any, **options: Any) -> Floats:
+        size = len(arrays[0])
+        if size <= BATCH:
+            return function(*arrays, **options)
+        first = function(*(array[:BATCH] for array in arrays), **options)
+        result = np.empty((size, *first.shape[1:]))
+        result[:BATCH] = first
+        for start in range(BATCH, size, BATCH):
+            rows = slice(start, start + BATCH)
+            result[rows] = function(*(array[rows] for array in arrays), **options)
+        return result
+
+    return batched
 
 
 def ranges(starts: Ints, counts: Ints) -> Ints:
@@ -71,6 +94,17 @@ def find_sorted(table: Ints, keys: Ints) -> Ints:
         return np.full(len(keys), -1)
     positions = np.minimum(np.searchsorted(table, keys), len(table) - 1)
     return np.where(table[positions] == keys, positions, -1)
+
+
+def matches(table: Ints, keys: Ints) -> tuple[Ints, Ints]:
+    """Every pair of a key and an equal entry of the sorted `table`, as their two positions.
+
+    >>> [found.tolist() for found in matches(np.array([1, 1, 4]), np.array([4, 2, 1]))]
+    [[0, 2, 2], [2, 0, 1]]
+    """
+    starts = table.searchsorted(keys)
+    counts = table.searchsorted(keys, side="right") - starts
+    return np.arange(len(keys)).repeat(counts), ranges(starts, counts)
 
 
 def lengths(vectors: Floats) -> Floats:

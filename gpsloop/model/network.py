@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -223,15 +225,15 @@ def _from_sigmas(sigmas: ArrayLike, size: int, width: int) -> tuple[Floats, tupl
 
 def number_stations(names: list[str]) -> tuple[tuple[str, ...], Ints]:
     """Stations in order of appearance, and the arcs' ends, from names listed from, to, from, to."""
-    stations = tuple(dict.fromkeys(names))
-    number = dict(zip(stations, range(len(stations)), strict=True))
+    number: defaultdict[str, int] = defaultdict(itertools.count().__next__)
+    ends = np.fromiter(map(number.__getitem__, names), np.intp, len(names))
+    stations = tuple(number)
     if not "".join(stations).isascii():
         # Names that look the same are one station.
         plain: dict[str, int] = {}
-        for name in stations:
-            number[name] = plain.setdefault(plain_name(name), len(plain))
+        joined = [plain.setdefault(plain_name(name), len(plain)) for name in stations]
+        ends = np.array(joined, np.intp)[ends]
         stations = tuple(plain)
-    ends = np.fromiter(map(number.__getitem__, names), np.intp, len(names))
     return stations, ends.reshape(-1, 2)
 
 

@@ -7,9 +7,10 @@ in the exponents.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import operator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -19,7 +20,7 @@ from gpsloop.model.arrays import Ints, Mask, Numbers, sum_by
 from gpsloop.model.errors import InputError
 from gpsloop.model.spelling import option
 
-SMALL_EXPONENT = 2.0  # up to this, z^w is carried as 1 + excess
+SMALL_EXPONENT = 2.0  # up to this, z^w - 1 is carried in place of z^w
 LONGEST_SHORT_WALK = 4  # legs; up to this, walks are counted from wedges, with no matrix powers
 MOST_TERMS = 40_000_000  # in one sparse product, for walks of five legs or more
 _BATCH_TERMS = 2_000_000  # multiplied at once, to bound the memory
@@ -28,45 +29,56 @@ _KEPT_WEDGES_PER_ARC = 20  # more are found again for each count, to bound the m
 
 @dataclass(frozen=True)
 class Walks:
-    """Sums of z^w over sets of walks, as `count + excess`, so that millimetres are not lost.
-
-    The excess may have a row for each axis.
-    """
+    """Sets of walks: how many each has, and their `total` of z^w, perhaps a row for each axis."""
 
     count: Any
-    excess: Any
+    total: Any
 
-    def __add__(self, other: Walks) -> Walks:
-        return Walks(self.count + other.count, self.excess + other.excess)
+    def __add__(self, other: Self) -> Self:
+        return type(self)(self.count + other.count, self.total + other.total)
 
-    def __mul__(self, other: Walks) -> Walks:
-        excess = self.excess * (other.count + other.excess) + self.count * other.excess
-        return Walks(self.count * other.count, excess)
+    def __mul__(self, other: Self) -> Self:
+        return self.followed_by(other, operator.mul)
 
-    def __matmul__(self, other: Walks) -> Walks:
-        excess = self.excess @ (other.count + other.excess) + self.count @ other.excess
-        return Walks(self.count @ other.count, excess)
+    def __matmul__(self, other: Self) -> Self:
+        return self.followed_by(other, operator.matmul)
 
-    def __getitem__(self, index: Any) -> Walks:
-        """Some of the sums; or some rows, if they form a sparse matrix."""
+    def followed_by(self, other: Self, times: Callable[[Any, Any], Any]) -> Self:
+        """Each of these walks and then each of the others, paired as the product pairs them."""
+        return type(self)(times(self.count, other.count), times(self.total, other.total))
+
+    def __getitem__(self, index: Any) -> Self:
+        """Some of the sets; or some rows, if they form a sparse matrix."""
         if not isinstance(self.count, np.ndarray):
-            return Walks(self.count[index], self.excess[index])
+            return type(self)(self.count[index], self.total[index])
         if isinstance(index, slice):
-            return Walks(self.count[index], self.excess[..., index])
-        return Walks(self.count.take(index), self.excess.take(index, axis=-1))
+            return type(self)(self.count[index], self.total[..., index])
+        return type(self)(self.count.take(index), self.total.take(index, axis=-1))
 
-    def add_at(self, places: Ints, other: Walks) -> None:
+    def mapped(self, function: Callable[[Any], Any]) -> Self:
+        """With a linear function applied to the counts and to the totals."""
+        return type(self)(function(self.count), function(self.total))
+
+    def add_at(self, places: Ints, other: Self) -> None:
         """Add other walks to those at some places, which may repeat."""
         np.add.at(self.count, places, other.count)
-        for own, added in zip(np.atleast_2d(self.excess), np.atleast_2d(other.excess), strict=True):
+        for own, added in zip(np.atleast_2d(self.total), np.atleast_2d(other.total), strict=True):
             np.add.at(own, places, added)
 
-    def summed(self, groups: Ints, size: int) -> Walks:
+    def summed(self, groups: Ints, size: int) -> Self:
         """The walks of each group together, for groups from 0 to `size - 1`."""
-        excess = np.zeros((*self.excess.shape[:-1], size), self.excess.dtype)
-        sums = Walks(np.zeros(size), excess)
+        sums = self.mapped(lambda values: np.zeros((*values.shape[:-1], size), values.dtype))
         sums.add_at(groups, self)
         return sums
+
+
+class FineWalks(Walks):
+    """Walks whose total is of z^w - 1, so that millimetres are not lost."""
+
+    def followed_by(self, other: Self, times: Callable[[Any, Any], Any]) -> Self:
+        """The same product, for totals that leave out their counts."""
+        total = times(self.total, other.count + other.total) + times(self.count, other.total)
+        return type(self)(times(self.count, other.count), total)
 
 
 class WalkCounter:
@@ -91,12 +103,11 @@ class WalkCounter:
         both = np.concatenate([exponents, -exponents], axis=-1)
         ones = np.ones(both.shape[-1])
         if np.abs(both.real).max(initial=0) <= SMALL_EXPONENT:
-            walks = self._closed(Walks(ones, np.expm1(both)), lengths, present)
-            return walks.excess, walks.count
-        # Here the excess of a walk there and back would be the difference of huge numbers.
-        counts = self._closed(Walks(ones, 0 * ones), lengths, present).count
-        totals = self._closed(Walks(0 * ones, np.exp(both)), lengths, present).excess
-        return totals - counts, counts
+            walks = self._closed(FineWalks(ones, np.expm1(both)), lengths, present)
+            return walks.total, walks.count
+        # Here z^w - 1 of a walk there and back would be the difference of huge numbers.
+        walks = self._closed(Walks(ones, np.exp(both)), lengths, present)
+        return walks.total - walks.count, walks.count
 
     def at_stations(self, shares: Numbers) -> Numbers:
         """The diagonal, from arcs' shares: a closed walk leaves by one arc and returns by one."""
@@ -106,8 +117,7 @@ class WalkCounter:
         """For each arc, the closed walks that begin along it, in either direction."""
         usable = steps
         if present is not None:
-            is_present = np.tile(present, 2)
-            usable = Walks(steps.count * is_present, steps.excess * is_present)
+            usable = steps.mapped(lambda values: values * np.tile(present, 2))
         legs = usable.summed(self._legs, len(self.pairs.tails))
         returns = self._short_returns(legs, lengths)
         for length in lengths:
@@ -136,7 +146,7 @@ class WalkCounter:
     def _short_returns(self, legs: Walks, lengths: list[int]) -> Walks:
         """For each leg, the walks back from its head to its tail, for lengths up to four."""
         back = legs[np.arange(len(legs.count)) ^ 1]
-        returns = Walks(np.zeros_like(legs.count), np.zeros_like(legs.excess))
+        returns = legs.mapped(np.zeros_like)
         if 2 in lengths:
             returns += back
         if 4 in lengths:  # walks that are at their top station twice
@@ -162,22 +172,22 @@ class WalkCounter:
         heads = self.pairs.heads
         terms = self._require_sparse(length)
 
-        step = Walks(self._sparse(legs.count), self._sparse(legs.excess))
+        step = legs.mapped(self._sparse)
         left = step
         right = step
         for power in range(2, (length + 1) // 2 + 1):
             left = left @ step
             if power <= length // 2:
                 right = left
-        right = Walks(right.count.T.tocsr(), right.excess.T.tocsr())
+        right = right.mapped(lambda matrix: matrix.T.tocsr())
 
         counts = []
-        excesses = []
+        totals = []
         for batch in np.array_split(np.arange(len(tails)), 1 + terms // _BATCH_TERMS):
             product = left[heads[batch]] * right[tails[batch]]
             counts.append(product.count.sum(axis=1))
-            excesses.append(product.excess.sum(axis=1))
-        return Walks(np.concatenate(counts), np.concatenate(excesses))
+            totals.append(product.total.sum(axis=1))
+        return type(legs)(np.concatenate(counts), np.concatenate(totals))
 
     def _require_sparse(self, length: int) -> int:
         """The number of terms that `_long_returns` takes. Too many are refused."""

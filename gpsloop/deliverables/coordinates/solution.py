@@ -290,7 +290,7 @@ def _station_dof(
         stated = observations.control.covariances[observations.control_rows]
         weight = blocks.inverse(stated).sum(axis=0)
         known = np.trace(np.linalg.inv(weight))
-        total = np.nan_to_num(blocks.diagonal(covariances).sum(axis=1))
+        total = np.nan_to_num(blocks.trace(covariances))
         doubts *= (1 - known / np.maximum(total, known))[:, None] ** 2
     return 1 / np.maximum(doubts, 1e-12)
 

@@ -27,6 +27,7 @@ UNUSUAL_GAP = 0.01  # as a chance, in ordinary work; a rarer gap is the top and 
 # 102CK, BM_ck, chk102. Letters that run into a bare CK may just be a word, like ROCK.
 _CHECK = r"[ _.-]?(?:check|chk|(?<![a-z])ck(?![a-z]))[ _.-]?"
 _CALLED_CHECK = re.compile(rf"(?i)(.+?){_CHECK}\d?|{_CHECK}(.+)")
+_PLAIN_NAME = re.compile(r"[A-Za-z]?\d+")  # fits neither form, and is far quicker to tell
 _SUFFIXED = re.compile(r"(.*\d)[A-Za-z]|(.+?)(?:[ _.-][A-Za-z0-9]{1,2}|CK|ck)")  # 102A, BM.2, BMCK
 
 
@@ -113,6 +114,8 @@ def _check_shots(gazetteer: Gazetteer) -> Iterator[tuple[int, int]]:
     if places.shape[1] > 1:
         forms.append((_SUFFIXED, BESIDE))
     for name, node in zip(network.stations, nodes.tolist(), strict=True):
+        if _PLAIN_NAME.fullmatch(name):
+            continue
         for form, reach in forms:
             match = form.fullmatch(name)
             if match is None:

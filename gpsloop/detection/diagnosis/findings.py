@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -65,8 +66,7 @@ class Examiner:
         is_undecided = np.zeros(self.problem.rows, bool)
         for case in self.diagnosis.cases:
             if case.alternatives and self.diagnosis.vouched.allows(self.state, case.own):
-                for option in case.options:
-                    is_undecided[self.problem.moved_by_all(option)] = True
+                is_undecided[self.problem.moved_by_all(chain(*case.options))] = True
         return is_undecided
 
     def hangs_on_suspects(self, ends: Ints) -> bool:

@@ -59,9 +59,13 @@ class Problem:
         classes, _ = self.system.series
         return Groups(classes + 1, int(classes.max(initial=0)) + 2)
 
+    @cached_property
+    def _ties(self) -> frozenset[int]:
+        return frozenset(np.flatnonzero(self.noise.is_tie).tolist())
+
     def is_tie(self, blunder: Blunder) -> bool:
         """Whether it is the blunder of a whole set-up."""
-        return isinstance(blunder, WrongRow) and bool(self.noise.is_tie[blunder.row])
+        return isinstance(blunder, WrongRow) and blunder.row in self._ties
 
     def members(self, blunder: Blunder) -> Pattern:
         """The rows of a displacement, the arcs of a set-up, or else the row itself."""
@@ -75,7 +79,7 @@ class Problem:
 
     def moved(self, blunder: Blunder) -> dict[int, int]:
         """The arcs and control rows that it moves, each with the sign of its offset."""
-        if isinstance(blunder, WrongRow) and not self.noise.is_tie[blunder.row]:
+        if isinstance(blunder, WrongRow) and blunder.row not in self._ties:
             return {blunder.row: 1}
         members = self.members(blunder)
         signs: dict[int, int] = {}
@@ -87,7 +91,10 @@ class Problem:
 
     def moved_by_all(self, blunders: Iterable[Blunder]) -> list[int]:
         """The arcs and control rows that any of these moves, in order."""
-        return sorted({row for blunder in blunders for row in self.moved(blunder)})
+        moved: dict[int, int] = {}
+        for blunder in blunders:
+            moved |= self.moved(blunder)
+        return sorted(moved)
 
     def in_series_with(self, blunder: Blunder) -> list[Blunder]:
         """The blunders that no loop tells from this one, itself included."""

@@ -59,7 +59,7 @@ def worst_nearby(state: Explanation, failing: Mask) -> Mask:
     ends = design.ends[rows]
     tests = fit.tests[rows, None]
     # One of a base station's many arcs hardly moves it, unless its error is enormous.
-    weights = blocks.diagonal(fit.offset_weights).sum(axis=1) * fit.kept
+    weights = blocks.trace(fit.offset_weights) * fit.kept
     shares = weights[rows, None] / design.around_nodes(weights)[ends]
     echoes = np.where(shares > NEGLIGIBLE, tests, tests * shares)
     loudest = np.zeros(design.size)

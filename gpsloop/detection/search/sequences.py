@@ -15,7 +15,7 @@ from gpsloop.adjustment.sessions import SHORTEST_RUN
 from gpsloop.adjustment.setups import order_in_time
 from gpsloop.detection.facts import SuspectKind
 from gpsloop.detection.search.problem import displacing
-from gpsloop.model.arrays import Ints, codes
+from gpsloop.model.arrays import Ints, codes, counting_order
 
 FEWEST_VISITS = 2  # on each side of a movement; one odd visit is a bad set-up
 
@@ -46,7 +46,8 @@ def sequences(observations: Observations) -> list[Sequences]:
 
 
 def _sorted(kind: SuspectKind, owners: Ints, ends: Ints, times: Ints, choices: float) -> Sequences:
-    order = np.lexsort([times, owners])
+    order = np.argsort(times, kind="stable")
+    order = order[counting_order(owners[order], int(owners.max(initial=0)) + 1)]
     return Sequences(kind, owners[order], ends[order] // 2, displacing(ends[order]), choices)
 
 

@@ -109,7 +109,7 @@ class _Surroundings:
         shares = fit.redundancy[: self.problem.rows].copy()
         ties = np.flatnonzero(self.problem.noise.is_tie & self.state.kept)
         if len(ties):
-            weights = blocks.diagonal(fit.weights[: len(fit.kept)]).sum(axis=1)
+            weights = blocks.trace(fit.weights[: len(fit.kept)])
             of_arcs = fit.design.around_nodes(weights)[self.ends[ties, 1]] - weights[ties]
             shares[ties] *= 1 + weights[ties] / np.maximum(of_arcs, 1e-12 * weights[ties])
         return shares

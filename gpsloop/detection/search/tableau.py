@@ -8,15 +8,15 @@ from __future__ import annotations
 
 import copy
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from gpsloop.detection.search.explanation import Explanation
 from gpsloop.detection.search.hypotheses import Blunder, Displacement, Move, WrongRow
 from gpsloop.detection.search.prices import height_tests
 from gpsloop.linalg import blocks
-from gpsloop.model.arrays import Floats, Mask
+from gpsloop.model.arrays import Floats, Mask, sum_by
 
 SINGULAR = 1e-6  # of an arc's own weight; an offset with less is not determined
 ROUNDING = 1e-11  # of the largest test value met; kilometre blunders leave this much error
@@ -81,16 +81,16 @@ class Tableau:
                 is_new[entry] = True
                 rows.append(blunder.rows[state.kept[blunder.rows]].tolist())
                 signs.append(blunder.signs[state.kept[blunder.rows]].tolist())
-        axes = range(self.width)
-        columns = [row * self.width + axis for some in rows for axis in axes for row in some]
-        values = np.array([sign for some in signs for _ in axes for sign in some], float)
-        bounds = np.cumsum([0] + [len(some) for some in rows for _ in axes])
-        sums = csr_array((values, columns, bounds), (len(bounds) - 1, state.fit.scores.size))
-        matrix = state.fit.reduced_between(sums)
+        count = len(rows)
+        entries = np.arange(count).repeat([len(some) for some in rows])
+        all_rows = np.fromiter(chain(*rows), np.intp)
+        all_signs = np.fromiter(chain(*signs), np.intp)
+        matrix = state.fit.reduced_between(entries, all_rows, all_signs, count)
         if is_new.any():
             direct = self._signs * self.blamed[:, None] * is_new
             matrix += np.kron(direct + direct.T, np.eye(self.width))
-        return matrix, sums @ state.fit.scores.ravel()
+        scores = sum_by(entries, state.fit.scores[all_rows] * all_signs[:, None], count)
+        return matrix, scores.ravel()
 
     @cached_property
     def _blocks(self) -> Floats:
