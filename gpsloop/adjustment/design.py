@@ -43,8 +43,12 @@ class Design:
         clusters: Clusters,
         patterns: Sequence[Pattern] = (),
         pairs: Ints | None = None,
+        like: Design | None = None,
     ) -> None:
-        """`pairs` are further nodes between which the covariance will be wanted."""
+        """`pairs` are further nodes between which the covariance will be wanted.
+
+        If the design that it is `like` joins the same nodes, they share their sparsity.
+        """
         self.size = size
         self.ends = ends
         self.clusters = clusters
@@ -61,7 +65,7 @@ class Design:
             pairs = np.empty((0, 2), np.intp)
         self._pair_keys, self._gather = self._plan_normal_equations(pairs)
         self._scatter = self._gather.T
-        self.sparsity = self._plan_factor()
+        self.sparsity: Sparsity = self._plan_factor(like)
         self._last_forest: tuple[Mask, Forest] | None = None
 
     def _plan_normal_equations(self, wanted: Ints) -> tuple[Ints, Any]:
@@ -102,7 +106,9 @@ class Design:
         is_upper = matrix.indices[left] <= matrix.indices[right]
         return link[is_upper], left[is_upper], right[is_upper]
 
-    def _plan_factor(self) -> Sparsity:
+    def _plan_factor(self, like: Design | None) -> Sparsity:
+        if like and like.nodes == self.nodes and np.array_equal(like._pair_keys, self._pair_keys):
+            return like.sparsity
         pairs = np.column_stack(np.divmod(self._pair_keys, self.nodes))
         try:
             return Sparsity(self.nodes, pairs, self.width)

@@ -55,7 +55,6 @@ class Fit:
         self.kept = kept
         self._swept, self._cluster_log_determinant = _sweep(design, covariances, kept)
         self._links_kept: Mask = kept[design.links[:, 0]] & kept[design.links[:, 1]]
-        self.weights: Floats = self._swept * self._links_kept[:, None, None]
         self.forest = design.forest(kept)
         self.dof = design.width * (int(kept.sum()) - design.nodes + self.forest.part_count)
         self.basis = basis or self._factored()
@@ -63,6 +62,13 @@ class Fit:
         self.coordinates, self.residuals = self._solve()
         self.weighted_residuals = self.weighted(self.residuals)
         self.sum_of_squares = float(np.vdot(self.residuals, self.weighted_residuals))
+
+    @property
+    def weights(self) -> Floats:
+        """The blocks of the weight matrix. A row that is not kept has none."""
+        weights: Floats = self._swept.copy()
+        weights[np.flatnonzero(~self._links_kept)] = 0
+        return weights
 
     def _factored(self) -> Basis:
         """The normal equations of the kept rows, with a datum, newly factored."""
@@ -112,14 +118,20 @@ class Fit:
 
     def weighted(self, vectors: Floats) -> Floats:
         """The weight matrix times a vector for each row. A row that is not kept has no weight."""
-        return self.design.clusters.times(self.weights, vectors)
+        out = np.flatnonzero(~self.kept)
+        of_kept = vectors.copy()
+        of_kept[out] = 0
+        products = self.design.clusters.times(self._swept, of_kept)
+        products[out] = 0
+        return products
 
     def _gains_of(self, links: Ints | slice) -> Floats:
         """Blocks of the matrix that turns residuals into scores."""
         rows, columns = self.design.links[links].T
-        is_kept = self.kept[columns]
-        gains: Floats = self._swept[links] * is_kept[:, None, None]
-        gains[np.flatnonzero((rows == columns) & ~is_kept)] = np.eye(self.design.width)
+        gains: Floats = self._swept[links].copy()
+        out = np.flatnonzero(~self.kept[columns])
+        gains[out] = 0
+        gains[out[rows[out] == columns[out]]] = np.eye(self.design.width)
         return gains
 
     @cached_property

@@ -200,7 +200,8 @@ class NoiseModel:
             if name in self.shape_of:
                 own += size[:, None, None] * self.shapes[name]
         if self.is_tie.any():
-            typical = 1.0 if self.is_tie.all() else np.median(own[:, 0, 0][~self.is_tie])
+            counted = own[: self.is_tie.argmax(), 0, 0]  # arcs that do not count follow the ties
+            typical = np.median(counted) if len(counted) else 1.0
             own[self.is_tie] += RIGID * typical * np.eye(total.shape[1])
         return self.scaled(total, factors)
 

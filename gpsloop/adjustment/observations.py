@@ -237,8 +237,11 @@ class Observations:
         whole = self.whole
         if not len(self.withheld):
             return whole
+        # With a place for the withheld arcs, the factor of the search can serve the whole.
+        withheld = whole.ends[self.rows :]
         return replace(
             whole,
+            pairs=withheld if whole.pairs is None else np.concatenate([whole.pairs, withheld]),
             ends=whole.ends[: self.rows],
             vectors=whole.vectors[: self.rows],
             noise=whole.noise.take(np.arange(self.rows)),

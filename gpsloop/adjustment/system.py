@@ -37,7 +37,7 @@ class System:
         """The design without patterns."""
         return self.design_with(())
 
-    def design_with(self, patterns: Sequence[Pattern]) -> Design:
+    def design_with(self, patterns: Sequence[Pattern], like: Design | None = None) -> Design:
         """A new design, with a displacement for each of these patterns."""
         return Design(
             size=self.size,
@@ -46,6 +46,7 @@ class System:
             clusters=self.noise.clusters,
             patterns=patterns,
             pairs=self.pairs,
+            like=like,
         )
 
     def fit(

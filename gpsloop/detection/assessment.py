@@ -188,9 +188,15 @@ def reported_fit(observations: Observations, state: Explanation) -> Fit:
     whole = with_rigid_setups(observations.whole, state, state.kept)
     if whole is observations.system:
         return state.fit
-    design = whole.design_with(state.displacements) if state.displacements else None
-    kept = np.pad(state.kept, (0, len(observations.withheld)))
-    return whole.fit(state.variances, kept, design, factors=state.factors)
+    withheld = len(observations.withheld)
+    design = whole.design_with(state.displacements, like=state.design)
+    # Rows that are not kept leave the normal equations as they were, unless a cluster changes.
+    is_alike = np.array_equal(design.clusters.links, state.design.clusters.links)
+    basis = None
+    if is_alike and whole is observations.whole and design.sparsity is state.design.sparsity:
+        basis = replace(state.fit.basis, kept=np.pad(state.fit.basis.kept, (0, withheld)))
+    kept = np.pad(state.kept, (0, withheld))
+    return whole.fit(state.variances, kept, design, basis, state.factors)
 
 
 def with_rigid_setups(system: System, state: Explanation, kept: Mask) -> System:

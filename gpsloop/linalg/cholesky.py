@@ -100,7 +100,7 @@ class Factor:
             starts = rounds.row_starts[nodes.start : nodes.stop + 1]
             columns = rounds.columns[in_round] - nodes.start
             later = self.sparsity.size - nodes.start
-            matrices.append(_block_rows(self._couplings[in_round], columns, starts, later))
+            matrices.append(_block_rows(self._couplings[in_round], columns, starts, later).tocsr())
         return matrices
 
     def log_determinant(self) -> float:
@@ -198,6 +198,6 @@ def _block_rows(values: Floats, columns: Ints, starts: Ints, column_count: int) 
 
 
 def _product(matrix: Any, values: Floats) -> Floats:
-    """A sparse block matrix times an array of shape (nodes, axes) or (nodes, axes, cases)."""
+    """A sparse matrix times an array of shape (nodes, axes) or (nodes, axes, cases)."""
     product: Floats = matrix @ values.reshape(matrix.shape[1], *values.shape[2:])
     return product.reshape(-1, *values.shape[1:])

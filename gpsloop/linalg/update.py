@@ -6,9 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from gpsloop.linalg.cholesky import Factor
-from gpsloop.model.arrays import Floats, Ints
-
-BATCH = 8192  # blocks updated at once
+from gpsloop.model.arrays import BATCH, Floats, Ints
 
 
 class UpdatedFactor:
@@ -37,7 +35,7 @@ class UpdatedFactor:
     def solve(self, loads: Floats) -> Floats:
         """The updated inverse times loads of shape (nodes, axes) or (nodes, axes, cases)."""
         projected = np.tensordot(self._responses, loads, ([0, 1], [0, 1]))
-        change = self._responses @ (self._core_inverse @ projected)
+        change = np.tensordot(self._responses, self._core_inverse @ projected, 1)
         solved: Floats = self._base.solve(loads) - change
         return solved
 
@@ -45,10 +43,11 @@ class UpdatedFactor:
         """The blocks of the updated inverse where N has blocks, listed as the matrix was."""
         blocks = self._base.selected_inverse().copy()
         places = self._base.sparsity.places
+        weighted = np.tensordot(self._responses, self._core_inverse, 1).mT.copy()
         for start in range(0, len(blocks), BATCH):
             batch = slice(start, start + BATCH)
-            rows, columns = self._responses[places[batch].T]
-            blocks[batch] -= rows @ self._core_inverse @ columns.transpose(0, 2, 1)
+            rows, columns = places[batch].T
+            blocks[batch] -= self._responses.take(rows, axis=0) @ weighted.take(columns, axis=0)
         return blocks
 
     def quadratic(self, nodes: Ints, loads: Floats) -> Floats:

@@ -142,3 +142,25 @@ def test_reported_residuals_are_those_of_a_dense_adjustment(shape):
     assert result.before.sum_of_squares == approx(squares)
     assert result.arcs.residual == approx(residuals, abs=1e-8)
     assert result.arcs.normalized == approx(residuals / np.sqrt(variances), abs=1e-5)
+
+
+@pytest.mark.parametrize("shape", [sim.mesh, sim.campaign])
+def test_totals_with_a_copy_and_a_blunder_are_those_of_a_dense_adjustment(shape):
+    rng = np.random.default_rng(3)
+    survey = sim.add_blunders(rng, sim.observe(rng, shape(rng, 15)), 1)
+    (wrong,) = survey.spoiled_arcs()
+    rows = np.append(np.arange(len(survey.pairs)), wrong % len(survey.pairs))
+    ends = survey.pairs[rows]
+    vectors = survey.vectors.round(4)[rows]
+    network = gpsloop.Network.from_arrays(*ends.T, vectors, covariances=survey.stated[rows])
+    result = gpsloop.check(network, scale=5, floor="2mm")
+
+    covariances = 25 * survey.stated[rows] + 0.002**2 * np.eye(3)
+    kept = np.ones(len(rows), bool)
+    assert result.before.sum_of_squares == approx(
+        dense_adjustment(15, ends, vectors, covariances, kept)[2]
+    )
+    kept[[wrong - 1, -1]] = False
+    residuals, _, squares = dense_adjustment(15, ends, vectors, covariances, kept)
+    assert result.after.sum_of_squares == approx(squares)
+    assert result.arcs.residual == approx(residuals, abs=1e-8)

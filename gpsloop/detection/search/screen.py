@@ -13,9 +13,8 @@ from gpsloop.adjustment.system import System
 from gpsloop.graph.forest import reconnect
 from gpsloop.graph.short_loops import short_loops
 from gpsloop.linalg import blocks
-from gpsloop.model.arrays import Floats, Mask
+from gpsloop.model.arrays import BATCH, Floats, Mask
 
-BATCH = 8192  # loops tested at once; small enough to stay in the cache
 BEST_SHARE = 0.2  # of the loops: these are sound even if a third of the arcs is wrong
 CLOSES = 0.002  # a loop closes unless chance would miss by so much more rarely than this
 FINEST = 1e-4  # of the prior variance; a first guess of less would be luck
