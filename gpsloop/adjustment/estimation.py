@@ -101,8 +101,7 @@ def _information(fit: Fit, variates: Floats, observed: Floats, expected: Floats)
     """The information matrix of the relative variances, from the data alone."""
     flat = variates.reshape(-1, len(expected))
     weighted = fit.weighted(variates)
-    loads = fit.design.at_nodes(weighted)
-    absorbed = np.tensordot(loads, fit.factor.solve(loads), ([0, 1], [0, 1]))
+    absorbed = fit.factor.quadratic(fit.design.at_nodes(weighted))
     information: Floats = (flat.T @ weighted.reshape(flat.shape) - absorbed) / 2
     # The average information grows with the residuals. Scaled to their expected size it is near
     # Fisher's, with which one variance alone is found in one step.

@@ -119,9 +119,10 @@ class Fit:
     def weighted(self, vectors: Floats) -> Floats:
         """The weight matrix times a vector for each row. A row that is not kept has no weight."""
         out = np.flatnonzero(~self.kept)
-        of_kept = vectors.copy()
-        of_kept[out] = 0
-        products = self.design.clusters.times(self._swept, of_kept)
+        if len(self.design.clusters.links):  # by which it would reach the kept rows
+            vectors = vectors.copy()
+            vectors[out] = 0
+        products = self.design.clusters.times(self._swept, vectors)
         products[out] = 0
         return products
 
@@ -225,11 +226,12 @@ class Fit:
     def basis_for(self, kept: Mask) -> Basis | None:
         """This fit's basis, if a few safe updates lead from it to `kept`."""
         design = self.design
+        kept = np.pad(kept, (0, design.rows - len(kept)))
         updates = np.flatnonzero(kept != self.basis.kept)
-        has_patterns = design.nodes != design.size
-        if len(updates) > MOST_UPDATES or has_patterns:
+        if len(updates) > MOST_UPDATES or np.isin(updates, design.clusters.links).any():
             return None
-        if np.isin(updates, design.clusters.links).any():
+        _, nodes, _ = design.entries(updates)
+        if (nodes >= design.size).any():  # a displacement moves one of the rows
             return None
         changed = np.flatnonzero(kept != self.kept)
         offset_variances = blocks.mean_variance(self.offset_covariances[changed])
@@ -245,7 +247,7 @@ class Fit:
         incidence = np.zeros((len(nodes), count))
         np.add.at(incidence, (local.reshape(-1, 2), np.arange(count)[:, None]), [-1, 1])
         loads = np.kron(incidence, np.eye(width)).astype(float)
-        matrix = self.factor.quadratic(nodes, loads.reshape(len(nodes), width, count * width))
+        matrix = self.factor.quadratic_at(nodes, loads.reshape(len(nodes), width, count * width))
         return matrix.reshape(count, width, count, width)
 
     def reduced_between(self, sums: Ints, rows: Ints, signs: Ints, count: int) -> Floats:
@@ -274,7 +276,7 @@ class Fit:
         cells = local * count + sums[term[link]]
         loads = sum_by(cells, gains[link].mT * values[:, None, None], len(nodes) * count)
         loads = loads.reshape(len(nodes), count, width, width).transpose(0, 2, 1, 3)
-        absorbed = self.factor.quadratic(nodes, loads.reshape(len(nodes), width, count * width))
+        absorbed = self.factor.quadratic_at(nodes, loads.reshape(len(nodes), width, count * width))
         reduced: Floats = own - absorbed
         return reduced
 
@@ -330,7 +332,7 @@ class Fit:
 @in_batches
 def _less_between(matrix: Floats, outer: Floats, inner: Floats) -> Floats:
     """Each block of the matrix, less the inner block between two of the outer."""
-    return matrix - outer @ inner @ outer
+    return matrix - blocks.times(outer, blocks.times(inner, outer))
 
 
 def _sweep(design: Design, covariances: Floats, kept: Mask) -> tuple[Floats, float]:

@@ -228,7 +228,7 @@ class NoiseModel:
 
     def contributions(self, variances: Floats, rows: Ints) -> Floats:
         """What each part adds to some rows in each direction, as (rows, directions, parts)."""
-        stated = self.stated_by_direction[rows]
+        stated = self.stated_by_direction.take(rows, axis=0)
         by_direction: dict[str, ArrayLike] = {
             STATED: stated,
             NoiseDirection.ALL: 1.0,
@@ -238,7 +238,7 @@ class NoiseModel:
         table = np.empty((*stated.shape, len(self.parts)))
         for part, shape in enumerate(self.shape_of):
             table[:, :, part] = by_direction[shape]
-        table *= (self.coefficients[rows] * variances)[:, None]
+        table *= (self.coefficients.take(rows, axis=0) * variances)[:, None]
         return table
 
     @cached_property
@@ -250,10 +250,11 @@ class NoiseModel:
         """The whole variance of some rows in each direction."""
         names = [STATED, *noise_directions(has_up=self.up is not None)]
         by_shape = np.column_stack([self._of_shape(variances, name) for name in names])
-        sizes = self.coefficients[rows] @ by_shape
-        scales = sizes[:, :1]
-        fitted: Floats = scales * self.stated_by_direction[rows] + sizes[:, 1:]
-        return fitted + self._unfitted[rows]
+        # NumPy is slow along a short last axis, so the rows run along it here.
+        sizes = by_shape.T @ self.coefficients.take(rows, axis=0).T
+        whole: Floats = sizes[1:] + self._unfitted.take(rows, axis=0).T
+        whole += sizes[0] * self.stated_by_direction.take(rows, axis=0).T
+        return whole.T
 
     def tolerable(self, rows: Ints, times_usual: float, times_stated: float) -> Floats:
         """The variances, by direction, of so many times the usual or the stated sigma.

@@ -3,7 +3,9 @@
 Commands import what they need inside their functions, so that `--help` loads no NumPy.
 """
 
+import contextlib
 import io
+import os
 import sys
 from typing import Any
 
@@ -48,3 +50,16 @@ def main() -> None:
     Exit status: 0 pass; 1 gross errors stand, or a limit is not met; 2 bad usage or input; 3 no
     loop, so nothing could be checked.
     """
+
+
+def script() -> None:
+    """The installed command. It ends without unloading SciPy, a tenth of a small check's time."""
+    try:
+        main()
+    except SystemExit as ending:
+        if not isinstance(ending.code, int):
+            raise
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            with contextlib.suppress(OSError):  # a command has reported any failure to write
+                stream.flush()
+        os._exit(ending.code)

@@ -92,7 +92,7 @@ def _examine(observations: Observations, *, keeps_fit: bool) -> Examination:
     facts = replace(facts, copies=copies, overruled=tuple(overruled))
     before = _totals_before(observations, state, fit, facts.weights)
     if not keeps_fit:
-        state.release()
+        state.forget()
     facts = _with_ranking(replace(facts, before=before), ranking())
     return Examination(facts, observations, state, examiner.undecided)
 

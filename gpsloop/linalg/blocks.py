@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse import bsr_array
 
 from gpsloop.model.arrays import Floats, Ints, in_batches
 
 # Of the size of its terms. A smaller determinant has lost over nine digits in the closed form.
 LEAST_DETERMINANT = 1e-9
+FEWEST_SPARSE = 1500  # blocks; more are multiplied twice as fast as one sparse matrix
 
 
 def _cofactors(blocks: Floats) -> tuple[Floats, Floats]:
@@ -81,9 +83,17 @@ def inverse_cholesky(blocks: Floats) -> Floats:
 
 def times(blocks: Floats, vectors: Floats) -> Floats:
     """Each block times its vector, or its matrix."""
-    if vectors.ndim > 2:
-        return blocks @ vectors
-    products: Floats = np.einsum("kij,kj->ki", blocks, vectors)
+    products: Floats
+    if len(blocks) >= FEWEST_SPARSE and blocks.flags.c_contiguous:
+        count, height, width = blocks.shape
+        cases = vectors.shape[2:]
+        bounds = np.arange(count + 1, dtype=np.int32)
+        matrix = bsr_array((blocks, bounds[:-1], bounds), (count * height, count * width))
+        products = (matrix @ vectors.reshape(count * width, *cases)).reshape(count, height, *cases)
+    elif vectors.ndim > 2:
+        products = blocks @ vectors
+    else:
+        products = np.einsum("kij,kj->ki", blocks, vectors)
     return products
 
 

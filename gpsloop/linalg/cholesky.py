@@ -71,7 +71,7 @@ class Factor:
             self._inverses[nodes] = blocks.inverse_cholesky(rows[diagonal])
             rows[diagonal] = 0
             inverses = self._inverses[nodes].repeat(rounds.row_sizes(nodes), axis=0)
-            np.matmul(inverses, rows, out=self._couplings[in_round])
+            self._couplings[in_round] = blocks.times(inverses, rows)
             transposed[in_round] = self._couplings[in_round].mT
         core = filled[in_core] - self._updates(in_core, transposed)
         del filled, transposed  # before the fronts take their memory
@@ -91,8 +91,8 @@ class Factor:
         return updates
 
     @cached_property
-    def _round_rows(self) -> list[Any]:
-        """The couplings of each round, as a sparse matrix over its own and all later nodes."""
+    def _round_rows(self) -> list[tuple[slice, Any]]:
+        """Each round with its couplings, as a sparse matrix over its own and all later nodes."""
         rounds = self.sparsity.rounds
         matrices = []
         for nodes in rounds.nodes:
@@ -101,7 +101,7 @@ class Factor:
             columns = rounds.columns[in_round] - nodes.start
             later = self.sparsity.size - nodes.start
             matrices.append(_block_rows(self._couplings[in_round], columns, starts, later).tocsr())
-        return matrices
+        return list(zip(rounds.nodes, matrices, strict=True))
 
     def log_determinant(self) -> float:
         """The logarithm of the determinant of N."""
@@ -111,17 +111,23 @@ class Factor:
     def solve(self, loads: Floats) -> Floats:
         """N^-1 loads, of shape (nodes, axes) or (nodes, axes, cases)."""
         rounds = self.sparsity.rounds
-        solution = np.empty_like(loads, order="C")
-        solution[rounds.position] = loads
-        steps = list(zip(rounds.nodes, self._round_rows, strict=True))
-        for nodes, rows in steps:
-            solution[nodes] = blocks.times(self._inverses[nodes], solution[nodes])
-            solution[nodes.start :] -= _product(rows.T, solution[nodes])
-        solution[rounds.core] = self._core.solve(solution[rounds.core])
-        for nodes, rows in reversed(steps):
+        solution = self._forward(loads)
+        solution[rounds.core] = self._core.backward(solution[rounds.core])
+        for nodes, rows in reversed(self._round_rows):
             remaining = solution[nodes] - _product(rows, solution[nodes.start :])
             solution[nodes] = blocks.times(self._inverses[nodes].mT, remaining)
         return solution.take(rounds.position, axis=0)
+
+    def _forward(self, loads: Floats) -> Floats:
+        """U'^-1 loads, in the order of elimination: the first half of a solution."""
+        rounds = self.sparsity.rounds
+        solution = np.empty_like(loads, order="C")
+        solution[rounds.position] = loads
+        for nodes, rows in self._round_rows:
+            solution[nodes] = blocks.times(self._inverses[nodes], solution[nodes])
+            solution[nodes.start :] -= _product(rows.T, solution[nodes])
+        solution[rounds.core] = self._core.forward(solution[rounds.core])
+        return solution
 
     def selected_inverse(self) -> Floats:
         """The blocks of N^-1 where N has blocks, listed as the matrix was."""
@@ -164,7 +170,12 @@ class Factor:
         rows[diagonal] = pivots.mT @ pivots - _product(own, multipliers)
         return rows
 
-    def quadratic(self, nodes: Ints, loads: Floats) -> Floats:
+    def quadratic(self, loads: Floats) -> Floats:
+        """B' N^-1 B, for the loads B of shape (nodes, axes, cases)."""
+        half = self._forward(loads).reshape(-1, loads.shape[2])
+        return half.T @ half
+
+    def quadratic_at(self, nodes: Ints, loads: Floats) -> Floats:
         """B' N^-1 B, where B has `loads` (nodes, axes, cases) at these distinct nodes, else zeros.
 
         It visits only the nodes that their elimination reaches.
@@ -186,7 +197,7 @@ class Factor:
             reached = np.concatenate([positions[~is_own], rounds.columns[in_rows]])
             positions, labels = np.unique(reached, return_inverse=True)
             loads = sum_by(labels, np.concatenate([loads[~is_own], passed]), len(positions))
-        return result + self._core.quadratic(positions - rounds.core.start, loads)
+        return result + self._core.quadratic_at(positions - rounds.core.start, loads)
 
 
 def _block_rows(values: Floats, columns: Ints, starts: Ints, column_count: int) -> Any:

@@ -22,15 +22,14 @@ PANEL = 96  # rows of an update that are added at once; few enough to stay in th
 class Fronts:
     """Where every block goes in its front. Shared by all factors of one sparsity.
 
-    `places` are the two nodes of each block. Each list has an item for each front. `spans` and
-    `in_parent` count unknowns, of which a node has `width`.
+    `places` are the two nodes of each block. Each list has an item for each front. `spans`,
+    `in_parent` and `cells` count unknowns, of which a node has `width`.
     """
 
     def __init__(self, size: int, places: Ints, width: int) -> None:
         plan = plan_elimination(size, places[places[:, 0] != places[:, 1]])
         self.size = size
         self.width = width
-        self.block_count = len(places)
         self.position = plan.position
         self.parents = plan.parents
         self.owns = [slice(*bounds) for bounds in pairwise(plan.starts.tolist())]  # positions
@@ -53,16 +52,13 @@ class Fronts:
         late = np.maximum(first, second)
         fronts = self.front_of[early]
         by_front = Groups(fronts, len(members))
-        self.blocks: list[Ints] = np.split(by_front.order, by_front.starts[1:])
-        self.cells = [
-            (early[blocks] - own.start, slice(None), nodes.searchsorted(late[blocks]))
-            for blocks, own, nodes in zip(self.blocks, self.owns, members, strict=True)
-        ]
-
-    def by_node(self, matrix: Floats) -> Floats:
-        """A view of a front's matrix as (nodes, axes, nodes, axes), which `cells` can index."""
-        nodes = len(matrix) // self.width
-        return matrix.reshape(nodes, self.width, nodes, self.width)
+        self.order = by_front.order  # of the blocks, front by front
+        self.blocks = [slice(*bounds) for bounds in pairwise([*by_front.starts, len(places)])]
+        self.cells: list[Ints] = []
+        for front, nodes in enumerate(members):
+            rows = early[by_front[front]] - self.owns[front].start
+            columns = nodes.searchsorted(late[by_front[front]])
+            self.cells.append(_cells(rows, columns, len(nodes), width))
 
 
 class FrontalFactor:
@@ -74,11 +70,12 @@ class FrontalFactor:
         self._inverses: list[Floats] = []
         self._couplings: list[Floats] = []
         transpose_some(blocks, layout.below)
+        blocks = blocks.take(layout.order, axis=0)
         updates: dict[int, list[tuple[Ints, Floats]]] = {}  # for each front, from its children
         for front, span in enumerate(layout.spans):
             # Assemble the front from its blocks and its children's updates.
             matrix = np.zeros((span, span))
-            layout.by_node(matrix)[layout.cells[front]] = blocks.take(layout.blocks[front], axis=0)
+            matrix.ravel()[layout.cells[front]] = blocks[layout.blocks[front]]
             for rows, update in updates.pop(front, ()):
                 _add_upper(matrix, rows, update)
 
@@ -104,27 +101,34 @@ class FrontalFactor:
         inverse_pivots = np.concatenate([inverse.diagonal() for inverse in self._inverses])
         return -2 * float(np.log(inverse_pivots).sum())
 
-    def solve(self, loads: Floats) -> Floats:
-        """N^-1 loads, of shape (nodes, axes) or (nodes, axes, cases)."""
-        layout = self.layout
+    def forward(self, loads: Floats) -> Floats:
+        """L^-1 loads, of shape (nodes, axes) or (nodes, axes, cases), in the fronts' order."""
         solution = np.empty(loads.shape)
-        solution[layout.position] = loads
-        cases = loads.shape[2:]
-        shape = loads.shape[1:]
-        owns = [solution[own].reshape(-1, *cases) for own in layout.owns]  # views
-        fronts = list(zip(owns, layout.borders, self._inverses, self._couplings, strict=True))
-        for own, border, inverse, coupling in fronts:
+        solution[self.layout.position] = loads
+        for own, border, inverse, coupling in self._steps(solution):
             own[:] = inverse.dot(own)
-            solution[border] = solution.take(border, 0) - coupling.T.dot(own).reshape(-1, *shape)
-        for own, border, inverse, coupling in reversed(fronts):
-            known = solution.take(border, 0).reshape(-1, *cases)
+            passed = coupling.T.dot(own).reshape(-1, *loads.shape[1:])
+            solution[border] = solution.take(border, 0) - passed
+        return solution
+
+    def backward(self, half: Floats) -> Floats:
+        """N^-1 loads, from the `half` of the way that `forward` went. That is overwritten."""
+        for own, border, inverse, coupling in reversed(self._steps(half)):
+            known = half.take(border, 0).reshape(-1, *half.shape[2:])
             own[:] = inverse.T.dot(own - coupling.dot(known))
-        return solution.take(layout.position, axis=0)
+        return half.take(self.layout.position, axis=0)
+
+    def _steps(self, solution: Floats) -> list[tuple[Floats, Ints, Floats, Floats]]:
+        """For each front, a view of its own part of a solution, its border and its factor."""
+        layout = self.layout
+        owns = [solution[own].reshape(-1, *solution.shape[2:]) for own in layout.owns]
+        return list(zip(owns, layout.borders, self._inverses, self._couplings, strict=True))
 
     def selected_inverse(self) -> Floats:
         """The blocks of N^-1 where N has blocks, listed as the matrix was."""
         layout = self.layout
-        blocks = np.empty((layout.block_count, layout.width, layout.width))
+        by_front = np.empty((len(layout.order), layout.width, layout.width))
+        parents = set(layout.parents)
         ancestors: list[tuple[int, Floats]] = []  # fronts from a root down, each with its N^-1
         for front in reversed(range(len(layout.spans))):
             while ancestors and ancestors[-1][0] != layout.parents[front]:
@@ -140,16 +144,19 @@ class FrontalFactor:
                 border = parent_matrix.take(rows, axis=0).take(rows, axis=1)
                 multipliers = inverse.T @ self._couplings[front]
                 across = -multipliers @ border
-                matrix[own:, own:] = border
-                matrix[:own, own:] = across
-                matrix[own:, :own] = across.T
                 matrix[:own, :own] -= across @ multipliers.T
-            blocks[layout.blocks[front]] = layout.by_node(matrix)[layout.cells[front]]
+                matrix[:own, own:] = across
+                if front in parents:  # only its children need the rest
+                    matrix[own:, :own] = across.T
+                    matrix[own:, own:] = border
+            by_front[layout.blocks[front]] = matrix.take(layout.cells[front])
             ancestors.append((front, matrix))
+        blocks = np.empty_like(by_front)
+        blocks[layout.order] = by_front
         transpose_some(blocks, layout.below)
         return blocks
 
-    def quadratic(self, nodes: Ints, loads: Floats) -> Floats:
+    def quadratic_at(self, nodes: Ints, loads: Floats) -> Floats:
         """B' N^-1 B, where B has `loads` (nodes, axes, cases) at these distinct nodes, else zeros.
 
         It visits only their fronts and those above them.
@@ -187,6 +194,15 @@ class FrontalFactor:
             by_node[positions[is_own] - layout.owns[front].start] = loads[is_own]
             by_front[front] = load
         return by_front
+
+
+def _cells(rows: Ints, columns: Ints, side: int, width: int) -> Ints:
+    """Where the entries of these blocks stand in a flattened matrix of `side` by `side` blocks."""
+    span = side * width
+    corners = (rows * span + columns) * width
+    within = np.arange(width)[:, None] * span + np.arange(width)
+    cells: Ints = (corners[:, None, None] + within).astype(np.int32)
+    return cells
 
 
 def _add_upper(matrix: Floats, rows: Ints, update: Floats) -> None:

@@ -50,8 +50,15 @@ class UpdatedFactor:
             blocks[batch] -= self._responses.take(rows, axis=0) @ weighted.take(columns, axis=0)
         return blocks
 
-    def quadratic(self, nodes: Ints, loads: Floats) -> Floats:
+    def quadratic(self, loads: Floats) -> Floats:
         """B' times the updated inverse times B, for B as in `Factor.quadratic`."""
-        responses = np.tensordot(loads, self._responses[nodes], ([0, 1], [0, 1]))
-        change: Floats = responses @ self._core_inverse @ responses.T
-        return self._base.quadratic(nodes, loads) - change
+        return self._base.quadratic(loads) - self._change(self._responses, loads)
+
+    def quadratic_at(self, nodes: Ints, loads: Floats) -> Floats:
+        """The same, for B as in `Factor.quadratic_at`."""
+        return self._base.quadratic_at(nodes, loads) - self._change(self._responses[nodes], loads)
+
+    def _change(self, responses: Floats, loads: Floats) -> Floats:
+        projected = np.tensordot(loads, responses, ([0, 1], [0, 1]))
+        change: Floats = projected @ self._core_inverse @ projected.T
+        return change

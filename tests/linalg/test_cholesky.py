@@ -36,6 +36,7 @@ def test_every_answer_is_that_of_the_dense_matrix(seed, width, fewest, most):
         patch.multiple(rounds, FEWEST_NODES=fewest, MOST_NEIGHBOURS=most),
         patch.multiple(cholesky, BLOCKS_AT_ONCE=17, NODES_AT_ONCE=7),
         patch.multiple(fronts, PANEL=4),
+        patch.multiple(blocks, FEWEST_SPARSE=20),
     ):
         sparsity = Sparsity(size, pairs, width)
         factor = Factor(sparsity, blocks.split(matrix[None], width)[0][*sparsity.places.T])
@@ -47,11 +48,12 @@ def test_every_answer_is_that_of_the_dense_matrix(seed, width, fewest, most):
     solved = (inverse @ loads.reshape(-1, 2)).reshape(loads.shape)
     assert factor.solve(loads) == approx(solved)
     assert factor.solve(loads[:, :, 0]) == approx(solved[:, :, 0])
+    assert factor.quadratic(loads) == approx(loads.reshape(-1, 2).T @ solved.reshape(-1, 2))
     some = rng.permutation(size)[:5]
     sparse = np.zeros_like(loads)
     sparse[some] = loads[some]
     flat = sparse.reshape(-1, 2)
-    assert factor.quadratic(some, loads[some]) == approx(flat.T @ inverse @ flat)
+    assert factor.quadratic_at(some, loads[some]) == approx(flat.T @ inverse @ flat)
 
 
 @pytest.mark.parametrize("size", [3, 300])

@@ -126,12 +126,8 @@ class Explanation:
         return system.fit(self.variances, self.kept, self.design, self.basis, self.factors)
 
     def forget(self) -> None:
-        """Free the fit, which is made again if it is asked for."""
+        """Free the fit and the factor that it started from. It is made again if it is asked for."""
         self.__dict__.pop("fit", None)
-
-    def release(self) -> None:
-        """Free the fit, and also the factor that it was to start from."""
-        self.forget()
         self.__dict__["basis"] = None
 
     @cached_property
@@ -232,6 +228,6 @@ class Explanation:
         ordered = tuple(sorted(displacements, key=lambda one: one.rows.tolist()))
         design = self.design if ordered == self.displacements else None
         basis = None
-        if design and not ordered and noisy == self.noisy and "fit" in self.__dict__:
+        if design and noisy == self.noisy and "fit" in self.__dict__:
             basis = self.fit.basis_for(kept)
         return Explanation(self.problem, kept, self.variances, ordered, noisy, design, basis)

@@ -30,6 +30,8 @@ _ERROR_ORDERS = [
 def header_score(row: Sequence[str], role_of: RoleOf) -> float:
     """Above zero if the row could be the header: two known headings, and no measurement."""
     filled = [cell for cell in row[:_SCORED_CELLS] if cell.strip()]
+    if len(filled) < 2:
+        return 0
     known = len({role_of(cell) for cell in filled} - {None})
     numbers = sum(map(cells.is_number, filled))
     if known < 2 or (numbers and known <= 2 + numbers):
