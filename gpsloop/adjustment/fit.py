@@ -25,7 +25,7 @@ SAFE_RATIO = 100  # of an offset's variance to its row's; beyond it, an update l
 LARGE_STEP = 1.0  # metres; a solution that moves further is refined
 MOST_STEPS = 3  # the equations are linear, so later steps only win back rounded digits
 MOST_GRADIENT_STEPS = 12  # each takes one solution, and a new factor costs about as many
-NEGLIGIBLE_SHARE = 1e-9  # of a sum of squares
+NEGLIGIBLE_SHARE = 1e-8  # of a sum of squares
 RIDGE = 1e-10  # of its weight; keeps a displacement that nothing determines from being singular
 
 

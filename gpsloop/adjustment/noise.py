@@ -238,7 +238,7 @@ class NoiseModel:
         table = np.empty((*stated.shape, len(self.parts)))
         for part, shape in enumerate(self.shape_of):
             table[:, :, part] = by_direction[shape]
-        table *= (self.coefficients.take(rows, axis=0) * variances)[:, None]
+        table *= (self.coefficients[rows] * variances)[:, None]
         return table
 
     @cached_property
@@ -251,7 +251,7 @@ class NoiseModel:
         names = [STATED, *noise_directions(has_up=self.up is not None)]
         by_shape = np.column_stack([self._of_shape(variances, name) for name in names])
         # NumPy is slow along a short last axis, so the rows run along it here.
-        sizes = by_shape.T @ self.coefficients.take(rows, axis=0).T
+        sizes = by_shape.T @ self.coefficients[rows].T
         whole: Floats = sizes[1:] + self._unfitted.take(rows, axis=0).T
         whole += sizes[0] * self.stated_by_direction.take(rows, axis=0).T
         return whole.T

@@ -24,6 +24,7 @@ from gpsloop.model.arrays import Floats, Ints, ranges, sum_by
 # Few enough to stay in the cache.
 BLOCKS_AT_ONCE = 8192
 NODES_AT_ONCE = 1024
+MOST_COPIED = 100_000  # blocks of a round; a copy as plain rows is quicker to use, but takes memory
 
 
 class Sparsity:
@@ -100,7 +101,8 @@ class Factor:
             starts = rounds.row_starts[nodes.start : nodes.stop + 1]
             columns = rounds.columns[in_round] - nodes.start
             later = self.sparsity.size - nodes.start
-            matrices.append(_block_rows(self._couplings[in_round], columns, starts, later).tocsr())
+            matrix = _block_rows(self._couplings[in_round], columns, starts, later)
+            matrices.append(matrix.tocsr() if len(columns) <= MOST_COPIED else matrix)
         return list(zip(rounds.nodes, matrices, strict=True))
 
     def log_determinant(self) -> float:

@@ -7,6 +7,7 @@ own nodes, which it eliminates, and its *border*, the later nodes that they are 
 from __future__ import annotations
 
 import heapq
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -15,8 +16,10 @@ from scipy.linalg import blas, lapack
 from gpsloop.linalg.blocks import transpose_some
 from gpsloop.linalg.ordering import plan_elimination
 from gpsloop.model.arrays import Floats, Groups, Ints
+from gpsloop.model.background import in_thread
 
 PANEL = 96  # rows of an update that are added at once; few enough to stay in the cache
+LEAST_SHARED = 100_000_000  # multiplications of one product, from which two cores share it
 
 
 class Fronts:
@@ -85,7 +88,7 @@ class FrontalFactor:
             if failed:
                 raise np.linalg.LinAlgError("the matrix is not positive definite")
             inverse = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
-            coupling = inverse @ matrix[:own, own:]
+            coupling = _product(inverse, matrix[:own, own:])
             self._inverses.append(inverse)
             self._couplings.append(coupling)
 
@@ -142,9 +145,9 @@ class FrontalFactor:
                 _, parent_matrix = ancestors[-1]
                 rows = layout.in_parent[front]
                 border = parent_matrix.take(rows, axis=0).take(rows, axis=1)
-                multipliers = inverse.T @ self._couplings[front]
-                across = -multipliers @ border
-                matrix[:own, :own] -= across @ multipliers.T
+                multipliers = _product(inverse.T, self._couplings[front])
+                across = _product(-multipliers, border)
+                matrix[:own, :own] -= _product(across, multipliers.T)
                 matrix[:own, own:] = across
                 if front in parents:  # only its children need the rest
                     matrix[own:, :own] = across.T
@@ -203,6 +206,18 @@ def _cells(rows: Ints, columns: Ints, side: int, width: int) -> Ints:
     within = np.arange(width)[:, None] * span + np.arange(width)
     cells: Ints = (corners[:, None, None] + within).astype(np.int32)
     return cells
+
+
+def _product(left: Floats, right: Floats) -> Floats:
+    """The product of two matrices, on two cores if they are large."""
+    if left.size * right.shape[1] < LEAST_SHARED:
+        return left @ right
+    product = np.empty((len(left), right.shape[1]))
+    half = right.shape[1] // 2
+    wait = in_thread(partial(np.matmul, left, right[:, :half], out=product[:, :half]))
+    np.matmul(left, right[:, half:], out=product[:, half:])
+    wait()
+    return product
 
 
 def _add_upper(matrix: Floats, rows: Ints, update: Floats) -> None:

@@ -34,19 +34,20 @@ def test_every_answer_is_that_of_the_dense_matrix(seed, width, fewest, most):
     inverse = np.linalg.inv(matrix)
     with (
         patch.multiple(rounds, FEWEST_NODES=fewest, MOST_NEIGHBOURS=most),
-        patch.multiple(cholesky, BLOCKS_AT_ONCE=17, NODES_AT_ONCE=7),
-        patch.multiple(fronts, PANEL=4),
+        patch.multiple(cholesky, BLOCKS_AT_ONCE=17, NODES_AT_ONCE=7, MOST_COPIED=40),
+        patch.multiple(fronts, PANEL=4, LEAST_SHARED=500),
         patch.multiple(blocks, FEWEST_SPARSE=20),
     ):
         sparsity = Sparsity(size, pairs, width)
         factor = Factor(sparsity, blocks.split(matrix[None], width)[0][*sparsity.places.T])
         selected = factor.selected_inverse()
+        loads = rng.normal(size=(size, width, 2))
+        solution = factor.solve(loads)
 
     assert selected == approx(blocks.split(inverse[None], width)[0][*sparsity.places.T])
     assert factor.log_determinant() == approx(np.linalg.slogdet(matrix)[1])
-    loads = rng.normal(size=(size, width, 2))
     solved = (inverse @ loads.reshape(-1, 2)).reshape(loads.shape)
-    assert factor.solve(loads) == approx(solved)
+    assert solution == approx(solved)
     assert factor.solve(loads[:, :, 0]) == approx(solved[:, :, 0])
     assert factor.quadratic(loads) == approx(loads.reshape(-1, 2).T @ solved.reshape(-1, 2))
     some = rng.permutation(size)[:5]
