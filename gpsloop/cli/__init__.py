@@ -7,6 +7,7 @@ import contextlib
 import io
 import os
 import sys
+from pathlib import Path
 from typing import Any
 
 import click
@@ -29,6 +30,18 @@ class _Program(click.Group):
                 stream.reconfigure(errors="backslashreplace")
         return super().main(*arguments, **keywords)
 
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        """Run. The installed command ends without unloading SciPy, a tenth of a small check."""
+        try:
+            return self.main(*arguments, **keywords)
+        except SystemExit as ending:
+            if Path(sys.argv[0]).stem != "gpsloop" or not isinstance(ending.code, int):
+                raise
+            for stream in filter(None, (sys.stdout, sys.stderr)):
+                with contextlib.suppress(OSError):  # a command has reported any failure to write
+                    stream.flush()
+            os._exit(ending.code)
+
 
 @click.group(
     cls=_Program,
@@ -50,16 +63,3 @@ def main() -> None:
     Exit status: 0 pass; 1 gross errors stand, or a limit is not met; 2 bad usage or input; 3 no
     loop, so nothing could be checked.
     """
-
-
-def script() -> None:
-    """The installed command. It ends without unloading SciPy, a tenth of a small check's time."""
-    try:
-        main()
-    except SystemExit as ending:
-        if not isinstance(ending.code, int):
-            raise
-        for stream in filter(None, (sys.stdout, sys.stderr)):
-            with contextlib.suppress(OSError):  # a command has reported any failure to write
-                stream.flush()
-        os._exit(ending.code)
