@@ -102,7 +102,8 @@ class _Document:
         start = self.at
         try:
             value, self.at = _DECODER.raw_decode(self.text, start)
-            is_deep = self.at - start > 2 * DEEPEST and _depth(value) > DEEPEST
+            brackets = self.text.count("[", start, self.at) + self.text.count("{", start, self.at)
+            is_deep = brackets > DEEPEST and _depth(value) > DEEPEST
         except json.JSONDecodeError as problem:
             message = f"this is not valid JSON: {problem.msg}. Mend it."
             raise self._error(message, problem.pos) from None

@@ -23,6 +23,7 @@ from gpsloop.model.network import XYZ, Network
 cautions = dynadjust.cautions
 
 _HEADER = "!#=DNA"
+_COMMENTED_OUT = re.compile(r"\*\s?[GX][ *]\S")
 _IGNORE_FLAG = slice(1, 2)
 _RISE_WIDTH = 14  # columns, of a section's height difference
 _SECTION_WIDTH = 37  # columns, from the start of that field to the end of its sigma's
@@ -143,7 +144,7 @@ def _read_measurements(builder: Builder, lines: list[str], header: str) -> None:
         epoch=header[43:57].strip(),
     )
     for at, line in enumerate(lines, 1):
-        if re.match(r"\*\s?[GX][ *]\S", line):
+        if _COMMENTED_OUT.match(line):
             builder.skip(at, "vectors commented out")
 
     clusters: dict[int, list[_Record]] = {}  # by their first line; a G record is a cluster of one
