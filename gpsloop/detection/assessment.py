@@ -39,6 +39,7 @@ log = logging.getLogger(__name__)
 BEYOND_GNSS = 2  # with few loops
 FAR_BEYOND_GNSS = 10  # with many
 BEYOND_STATED = 2  # times a stated sigma; noise within this is what the surveyor expected
+MOST_BESIDE_FIT = 1_000_000  # arcs; more take gigabytes to rank, and wait until the fit is freed
 MOST_SAMPLED = 5000  # rows of a group; enough for the median of its noise
 
 
@@ -87,12 +88,14 @@ def _examine(observations: Observations, *, keeps_fit: bool) -> Examination:
 
     log.info("Counting closed walks")
     coordinates = fit.coordinates[observations.node_of]
-    ranking = in_background(partial(_ranking, network, coordinates, findings), len(network))
+    rank = partial(_ranking, network, coordinates, findings)
+    ranking = rank if len(network) > MOST_BESIDE_FIT else in_background(rank, len(network))
     facts = _facts(examiner, state, fit, findings, outcome)
     facts = replace(facts, copies=copies, overruled=tuple(overruled))
     before = _totals_before(observations, state, fit, facts.weights)
     if not keeps_fit:
         state.forget()
+        del fit
     facts = _with_ranking(replace(facts, before=before), ranking())
     return Examination(facts, observations, state, examiner.undecided)
 

@@ -8,14 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 FEWEST_ROWS = 5000  # with fewer, threads only wait for each other
-MOST_ROWS = 1_000_000  # with more, two tasks at once take gigabytes more memory
 
 Result = TypeVar("Result")
 
 
 def in_background(work: Callable[[], Result], rows: int) -> Callable[[], Result]:
     """The function that gives the result of work on so many rows. If it pays, that begins now."""
-    return in_thread(work) if FEWEST_ROWS <= rows <= MOST_ROWS else work
+    return in_thread(work) if rows >= FEWEST_ROWS else work
 
 
 def in_thread(work: Callable[[], Result]) -> Callable[[], Result]:
