@@ -101,8 +101,10 @@ def _information(fit: Fit, variates: Floats, observed: Floats, expected: Floats)
     """The information matrix of the relative variances, from the data alone."""
     flat = variates.reshape(-1, len(expected))
     weighted = fit.weighted(variates)
-    absorbed = fit.factor.quadratic(fit.design.at_nodes(weighted))
-    information: Floats = (flat.T @ weighted.reshape(flat.shape) - absorbed) / 2
+    whole = flat.T @ weighted.reshape(flat.shape)
+    loads = fit.design.at_nodes(weighted)
+    del weighted  # before the solution takes its memory
+    information: Floats = (whole - fit.factor.quadratic(loads)) / 2
     # The average information grows with the residuals. Scaled to their expected size it is near
     # Fisher's, with which one variance alone is found in one step.
     ratios = np.sqrt(expected / np.maximum(observed, LEAST_OBSERVED * expected + TINY))

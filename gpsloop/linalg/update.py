@@ -8,6 +8,8 @@ from scipy.linalg import block_diag
 from gpsloop.linalg.cholesky import Factor
 from gpsloop.model.arrays import BATCH, Floats, Ints
 
+MOST_LOADS = 2_000_000  # nodes times edges in one solution, which copies its loads several times
+
 
 class UpdatedFactor:
     """A factor with some edges added or taken out, which answers as a new `Factor` would.
@@ -19,10 +21,12 @@ class UpdatedFactor:
     def __init__(self, base: Factor, ends: Ints, covariances: Floats) -> None:
         self._base = base
         count, width, _ = covariances.shape
-        loads = np.zeros((base.sparsity.size, width, count, width))
-        for side, sign in ((0, -1), (1, 1)):
-            loads[ends[:, side], :, np.arange(count)] = sign * np.eye(width)
-        self._responses = base.solve(loads.reshape(len(loads), width, -1))
+        size = base.sparsity.size
+        self._responses = np.empty((size, width, count * width))
+        at_once = max(1, MOST_LOADS // size)
+        for first in range(0, count, at_once):
+            columns = slice(first * width, (first + at_once) * width)
+            self._responses[:, :, columns] = base.solve(_loads(size, ends[first:][:at_once], width))
         across = self._responses[ends[:, 1]] - self._responses[ends[:, 0]]
         core = across.reshape(count * width, -1) + block_diag(*covariances)
         self._core_inverse = np.linalg.inv(core)
@@ -43,11 +47,10 @@ class UpdatedFactor:
         """The blocks of the updated inverse where N has blocks, listed as the matrix was."""
         blocks = self._base.selected_inverse().copy()
         places = self._base.sparsity.places
-        weighted = np.tensordot(self._responses, self._core_inverse, 1).mT.copy()
         for start in range(0, len(blocks), BATCH):
             batch = slice(start, start + BATCH)
-            rows, columns = places[batch].T
-            blocks[batch] -= self._responses.take(rows, axis=0) @ weighted.take(columns, axis=0)
+            rows, columns = self._responses.take(places[batch].T, axis=0)
+            blocks[batch] -= np.tensordot(rows, self._core_inverse, 1) @ columns.mT
         return blocks
 
     def quadratic(self, loads: Floats) -> Floats:
@@ -62,3 +65,11 @@ class UpdatedFactor:
         projected = np.tensordot(loads, responses, ([0, 1], [0, 1]))
         change: Floats = projected @ self._core_inverse @ projected.T
         return change
+
+
+def _loads(size: int, ends: Ints, width: int) -> Floats:
+    """A', for these edges, as (nodes, axes, edges times axes)."""
+    loads = np.zeros((size, width, len(ends), width))
+    for side, sign in ((0, -1), (1, 1)):
+        loads[ends[:, side], :, np.arange(len(ends))] = sign * np.eye(width)
+    return loads.reshape(size, width, -1)

@@ -7,9 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
-from twins import seeds
+from scipy.linalg import block_diag
+from twins import incidence, random_covariances, seeds
 
-from gpsloop.linalg import blocks, cholesky, fronts, rounds
+from gpsloop.linalg import blocks, cholesky, fronts, rounds, update
 from gpsloop.linalg.cholesky import Factor, Sparsity
 
 
@@ -71,3 +72,23 @@ def test_rounds_take_nearly_all_of_a_traverse():
     size = 10_000
     ring = np.c_[np.arange(size), np.roll(np.arange(size), 1)]
     assert Sparsity(size, ring, 3).fronts.size < 200
+
+
+@pytest.mark.parametrize("edges_at_once", [1, 2, 5])
+def test_an_updated_factor_answers_as_the_updated_matrix(edges_at_once):
+    rng = np.random.default_rng(0)
+    size = 30
+    pairs, matrix = random_matrix(rng, size, 3)
+    sparsity = Sparsity(size, pairs, 3)
+    base = Factor(sparsity, blocks.split(matrix[None], 3)[0][*sparsity.places.T])
+    covariances = random_covariances(rng, 5, 3)
+    with patch.multiple(update, MOST_LOADS=size * edges_at_once):
+        factor = update.UpdatedFactor(base, pairs[:5], covariances)
+
+    design = np.kron(incidence(size, pairs[:5]), np.eye(3))
+    inverse = np.linalg.inv(matrix + design.T @ block_diag(*np.linalg.inv(covariances)) @ design)
+    assert factor.selected_inverse() == approx(
+        blocks.split(inverse[None], 3)[0][*sparsity.places.T]
+    )
+    loads = rng.normal(size=(3 * size, 2))
+    assert factor.quadratic(loads.reshape(size, 3, 2)) == approx(loads.T @ inverse @ loads)
