@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -64,11 +64,14 @@ def examine(
         return replace(rest, facts=with_back_runs(rest.facts, network, backs))
 
     observations = Observations(network, settings, control, for_coordinates=for_coordinates)
-    return _examine(observations, keeps_fit=for_coordinates)
+    examination, ranking = _examine(observations)
+    if not for_coordinates:
+        examination.state.forget()  # its fit is most of the memory
+    return replace(examination, facts=_with_ranking(examination.facts, ranking()))
 
 
-def _examine(observations: Observations, *, keeps_fit: bool) -> Examination:
-    """The check of these observations. The fit is most of the memory, and is freed if it may be."""
+def _examine(observations: Observations) -> tuple[Examination, Callable[[], Ranking]]:
+    """The check without its ranking, and the function that gives the ranking."""
     network = observations.network
     outcome = search(observations)
 
@@ -91,13 +94,9 @@ def _examine(observations: Observations, *, keeps_fit: bool) -> Examination:
     rank = partial(_ranking, network, coordinates, findings)
     ranking = rank if len(network) > MOST_BESIDE_FIT else in_background(rank, len(network))
     facts = _facts(examiner, state, fit, findings, outcome)
-    facts = replace(facts, copies=copies, overruled=tuple(overruled))
     before = _totals_before(observations, state, fit, facts.weights)
-    if not keeps_fit:
-        state.forget()
-        del fit
-    facts = _with_ranking(replace(facts, before=before), ranking())
-    return Examination(facts, observations, state, examiner.undecided)
+    facts = replace(facts, before=before, copies=copies, overruled=tuple(overruled))
+    return Examination(facts, observations, state, examiner.undecided), ranking
 
 
 def _totals_before(

@@ -51,6 +51,8 @@ def arc_figures(
             table[~is_known] = np.nan
         return table
 
+    # First, since its work takes the most memory.
+    detectable = by_arc(detectable_errors(state, fit, count), is_checked)
     redundancy = by_arc(np.clip(fit.redundancy, 0, 1), is_searched)
     redundancy[is_searched & ~is_checked] = 0
     redundancy[is_searched] = np.where(fit.kept[rows[is_searched]], redundancy[is_searched], np.nan)
@@ -71,7 +73,7 @@ def arc_figures(
         residual=residual,
         normalized=by_arc(_normalized_residuals(fit, count), is_checked) * signs,
         redundancy=redundancy,
-        detectable=by_arc(detectable_errors(state, fit, count), is_checked),
+        detectable=detectable,
         length=by_arc(observations.weighting.spans[:count], is_searched),
         residual_sizes=by_arc(_residual_sizes(state, fit, count), is_checked),
     )
