@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy.sparse import bsr_array
 
@@ -83,18 +85,27 @@ def inverse_cholesky(blocks: Floats) -> Floats:
 
 def times(blocks: Floats, vectors: Floats) -> Floats:
     """Each block times its vector, or its matrix."""
-    products: Floats
     if len(blocks) >= FEWEST_SPARSE and blocks.flags.c_contiguous:
-        count, height, width = blocks.shape
-        cases = vectors.shape[2:]
-        bounds = np.arange(count + 1, dtype=np.int32)
-        matrix = bsr_array((blocks, bounds[:-1], bounds), (count * height, count * width))
-        products = (matrix @ vectors.reshape(count * width, *cases)).reshape(count, height, *cases)
-    elif vectors.ndim > 2:
-        products = blocks @ vectors
-    else:
-        products = np.einsum("kij,kj->ki", blocks, vectors)
+        bounds = np.arange(len(blocks) + 1)
+        return sparse_times(as_rows(blocks, bounds[:-1], bounds, len(blocks)), vectors)
+    if vectors.ndim > 2:
+        return blocks @ vectors
+    products: Floats = np.einsum("kij,kj->ki", blocks, vectors)
     return products
+
+
+def as_rows(blocks: Floats, columns: Ints, starts: Ints, column_count: int) -> Any:
+    """The sparse matrix of these blocks, in rows that begin at `starts` less its first."""
+    width = blocks.shape[1]
+    shape = ((len(starts) - 1) * width, column_count * width)
+    bounds = (starts - starts[0]).astype(columns.dtype, copy=False)
+    return bsr_array((blocks, columns, bounds), shape)
+
+
+def sparse_times(matrix: Any, values: Floats) -> Floats:
+    """A sparse matrix times an array of shape (nodes, axes) or (nodes, axes, cases)."""
+    product: Floats = matrix @ values.reshape(matrix.shape[1], *values.shape[2:])
+    return product.reshape(-1, *values.shape[1:])
 
 
 def transpose_some(blocks: Floats, some: Ints) -> None:

@@ -14,7 +14,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import bsr_array
 
 from gpsloop.linalg import blocks
 from gpsloop.linalg.fronts import FrontalFactor, Fronts
@@ -87,23 +86,23 @@ class Factor:
             starts = all_starts[first : first + BLOCKS_AT_ONCE + 1]
             in_use = slice(starts[0], starts[-1])
             left = transposed.take(terms.left_by_target[in_use], axis=0)
-            matrix = _block_rows(left, terms.right_by_target[in_use], starts, len(transposed))
-            updates[first : first + BLOCKS_AT_ONCE] = _product(matrix, self._couplings)
+            matrix = blocks.as_rows(left, terms.right_by_target[in_use], starts, len(transposed))
+            updates[first : first + BLOCKS_AT_ONCE] = blocks.sparse_times(matrix, self._couplings)
         return updates
 
     @cached_property
     def _round_rows(self) -> list[tuple[slice, Any]]:
         """Each round with its couplings, as a sparse matrix over its own and all later nodes."""
         rounds = self.sparsity.rounds
-        matrices = []
+        steps = []
         for nodes in rounds.nodes:
             in_round = rounds.blocks_of(nodes)
             starts = rounds.row_starts[nodes.start : nodes.stop + 1]
             columns = rounds.columns[in_round] - nodes.start
             later = self.sparsity.size - nodes.start
-            matrix = _block_rows(self._couplings[in_round], columns, starts, later)
-            matrices.append(matrix.tocsr() if len(columns) <= MOST_COPIED else matrix)
-        return list(zip(rounds.nodes, matrices, strict=True))
+            matrix = blocks.as_rows(self._couplings[in_round], columns, starts, later)
+            steps.append((nodes, matrix.tocsr() if len(columns) <= MOST_COPIED else matrix))
+        return steps
 
     def log_determinant(self) -> float:
         """The logarithm of the determinant of N."""
@@ -116,7 +115,7 @@ class Factor:
         solution = self._forward(loads)
         solution[rounds.core] = self._core.backward(solution[rounds.core])
         for nodes, rows in reversed(self._round_rows):
-            remaining = solution[nodes] - _product(rows, solution[nodes.start :])
+            remaining = solution[nodes] - blocks.sparse_times(rows, solution[nodes.start :])
             solution[nodes] = blocks.times(self._inverses[nodes].mT, remaining)
         return solution.take(rounds.position, axis=0)
 
@@ -127,7 +126,7 @@ class Factor:
         solution[rounds.position] = loads
         for nodes, rows in self._round_rows:
             solution[nodes] = blocks.times(self._inverses[nodes], solution[nodes])
-            solution[nodes.start :] -= _product(rows.T, solution[nodes])
+            solution[nodes.start :] -= blocks.sparse_times(rows.T, solution[nodes])
         solution[rounds.core] = self._core.forward(solution[rounds.core])
         return solution
 
@@ -162,14 +161,15 @@ class Factor:
         in_use = slice(starts[0], starts[-1])
         known = inverse.take(terms.target[in_use], axis=0)
         known[starts[:-1][np.diff(starts) > 0] - starts[0]] /= 2
-        upper = _block_rows(known, terms.right[in_use] - in_round.start, starts, len(multipliers))
-        across = _product(upper, multipliers) + _product(upper.T, multipliers)
+        columns = terms.right[in_use] - in_round.start
+        upper = blocks.as_rows(known, columns, starts, len(multipliers))
+        across = blocks.sparse_times(upper, multipliers) + blocks.sparse_times(upper.T, multipliers)
 
         rows: Floats = np.negative(across.mT, order="C")
         row_starts = rounds.row_starts[nodes.start : nodes.stop + 1]
-        own = _block_rows(rows, np.arange(len(rows)), row_starts, len(rows))
+        own = blocks.as_rows(rows, np.arange(len(rows)), row_starts, len(rows))
         diagonal = row_starts[:-1] - in_round.start
-        rows[diagonal] = pivots.mT @ pivots - _product(own, multipliers)
+        rows[diagonal] = pivots.mT @ pivots - blocks.sparse_times(own, multipliers)
         return rows
 
     def quadratic(self, loads: Floats) -> Floats:
@@ -200,17 +200,3 @@ class Factor:
             positions, labels = np.unique(reached, return_inverse=True)
             loads = sum_by(labels, np.concatenate([loads[~is_own], passed]), len(positions))
         return result + self._core.quadratic_at(positions - rounds.core.start, loads)
-
-
-def _block_rows(values: Floats, columns: Ints, starts: Ints, column_count: int) -> Any:
-    """The sparse matrix of these blocks, in rows that begin at `starts` less its first."""
-    width = values.shape[1]
-    shape = ((len(starts) - 1) * width, column_count * width)
-    bounds = (starts - starts[0]).astype(columns.dtype, copy=False)
-    return bsr_array((values, columns, bounds), shape)
-
-
-def _product(matrix: Any, values: Floats) -> Floats:
-    """A sparse matrix times an array of shape (nodes, axes) or (nodes, axes, cases)."""
-    product: Floats = matrix @ values.reshape(matrix.shape[1], *values.shape[2:])
-    return product.reshape(-1, *values.shape[1:])

@@ -25,8 +25,9 @@ class UpdatedFactor:
         self._responses = np.empty((size, width, count * width))
         at_once = max(1, MOST_LOADS // size)
         for first in range(0, count, at_once):
-            columns = slice(first * width, (first + at_once) * width)
-            self._responses[:, :, columns] = base.solve(_loads(size, ends[first:][:at_once], width))
+            last = first + at_once
+            loads = _loads(size, ends[first:last], width)
+            self._responses[:, :, first * width : last * width] = base.solve(loads)
         across = self._responses[ends[:, 1]] - self._responses[ends[:, 0]]
         core = across.reshape(count * width, -1) + block_diag(*covariances)
         self._core_inverse = np.linalg.inv(core)
