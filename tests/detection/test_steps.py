@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from gpsloop import check
+from gpsloop.adjustment.observations import Observations
+from gpsloop.detection.search.screen import Screen
+from gpsloop.model.settings import Settings
 from gpsloop.simulation import fieldwork as field
 from gpsloop.simulation import surveys as sim
 from gpsloop.simulation import uneven
@@ -54,3 +57,17 @@ def test_gross_errors_that_no_short_loop_shows_are_out_before_the_weights_are_ju
     survey.vectors[7] += [700.1, -400.2, 300.3]
     (finding,) = check(survey.network(), scale=1, floor=0).findings
     assert (8,) in (finding.arcs, *finding.alternatives)
+
+
+def test_loops_that_still_fail_accuse_the_blunders_that_a_long_loop_hid():
+    rng = np.random.default_rng(0)
+    survey = sim.add_blunders(rng, sim.observe(rng, sim.mesh(rng, 1000)), 30, sigmas=(6, 10))
+    observations = Observations(survey.network(), Settings(), None)
+    screen = Screen(observations.system, observations.system.noise.prior)
+    critical = 35 * screen.variance_factor()
+    vouched = screen.vouched(critical)
+    is_spoiled = np.isin(observations.arcs + 1, list(survey.spoiled_arcs()))
+    hidden = vouched & is_spoiled
+    accused = screen.accused(vouched, critical)
+    assert not (accused & ~hidden).any()
+    assert accused.sum() > hidden.sum() / 2

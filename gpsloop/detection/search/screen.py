@@ -18,6 +18,7 @@ from gpsloop.model.arrays import BATCH, Floats, Mask
 BEST_SHARE = 0.2  # of the loops: these are sound even if a third of the arcs is wrong
 CLOSES = 0.002  # a loop closes unless chance would miss by so much more rarely than this
 FINEST = 1e-4  # of the prior variance; a first guess of less would be luck
+FEWEST_ACCUSERS = 2  # loops; one alone may fail by chance, and cannot tell its legs apart
 
 
 class Screen:
@@ -58,3 +59,21 @@ class Screen:
             np.minimum.at(best, legs, self.tests)
         best = np.where(np.isinf(best), 0, best)[:-1]
         return reconnect(self.system.size, self.system.ends, best < critical / 2, best)
+
+    def accused(self, kept: Mask, critical: float) -> Mask:
+        """The kept rows that account for the loops which fail although all their legs are kept.
+
+        A small blunder is vouched for by a long loop that hides it, while tighter ones show it.
+        Each of those accuses the leg whose loops fail most on average.
+        """
+        size = len(kept) + 1  # the first stands for a missing leg
+        is_among_kept = np.append(kept, True)[self.loops].all(axis=0)
+        legs = self.loops.compress(is_among_kept, axis=1) + 1
+        tests = self.tests[is_among_kept]
+        sums = sum(np.bincount(leg, tests, size) for leg in legs)
+        means = sums / np.maximum(np.bincount(legs.ravel(), minlength=size), 1)
+        means[0] = 0
+        failing = legs[:, tests > critical]
+        worst = np.take_along_axis(failing, means[failing].argmax(axis=0)[None], axis=0)
+        accusers = np.bincount(worst.ravel(), minlength=size)[1:]
+        return accusers >= FEWEST_ACCUSERS

@@ -97,28 +97,38 @@ def _problem(observations: Observations) -> Problem:
 
 def _starts(problem: Problem) -> Iterator[Explanation]:
     """The explanations from which the loop sets out, each without its gross errors."""
-    noise = problem.noise
-    screened = in_background(partial(Screen, problem.system, noise.prior), problem.rows)
-    problem.system.design  # noqa: B018 - meanwhile, since ordering the nodes is slow too
-    screen = screened()
-
-    def with_noise(factor: float) -> Explanation:
-        kept = screen.vouched(problem.prices.critical * factor)
-        kept = problem.canonical(kept, np.zeros(problem.rows))
-        return Explanation(problem, kept, noise.rescaled(noise.prior, factor))
-
     # 1. The noise of the short loops that close best.
-    first = with_noise(screen.variance_factor())
-    if noise.parts and problem.is_large:
-        first = _with_sampled_noise(first)
-    first = _without_errors(first, beyond=GROSS)
+    if problem.is_large:
+        yield _without_errors(_large_start(problem), beyond=GROSS)
+        return
+    screen = Screen(problem.system, problem.noise.prior)
+    first = _without_errors(_screened(problem, screen, screen.variance_factor()), beyond=GROSS)
     yield first
 
     # 2. Ordinary noise, since several blunders can pass together as a larger one.
-    if noise.parts and not problem.is_large:
-        second = _without_errors(with_noise(1.0), beyond=1.0)
+    if problem.noise.parts:
+        second = _without_errors(_screened(problem, screen, 1.0), beyond=1.0)
         if (first.kept & ~second.kept).any():
             yield second
+
+
+def _large_start(problem: Problem) -> Explanation:
+    """As near to the end as a start can be without an adjustment of the whole."""
+    screened = in_background(partial(Screen, problem.system, problem.noise.prior), problem.rows)
+    problem.system.design  # noqa: B018 - meanwhile, since ordering the nodes is slow too
+    screen = screened()
+    start = _screened(problem, screen, screen.variance_factor())
+    return _with_sampled_noise(start) if problem.noise.parts else start
+
+
+def _screened(problem: Problem, screen: Screen, factor: float) -> Explanation:
+    """With the rows that the short loops vouch for, at so many times the prior variances."""
+    critical = problem.prices.critical * factor
+    kept = screen.vouched(critical)
+    if problem.is_large:  # each blunder that is left to the search costs an adjustment
+        kept = kept & ~screen.accused(kept, critical)
+    kept = problem.canonical(kept, np.zeros(problem.rows))
+    return Explanation(problem, kept, problem.noise.rescaled(problem.noise.prior, factor))
 
 
 def _without_errors(state: Explanation, beyond: float) -> Explanation:
