@@ -22,7 +22,7 @@ from gpsloop.model.spelling import option
 UNTESTABLE = 1e-8  # a redundancy below this is rounding error
 MOST_UPDATES = 12  # rows; for more, a new factor is quicker
 SAFE_RATIO = 100  # of an offset's variance to its row's; beyond it, an update loses digits
-LARGE_STEP = 1.0  # metres; a solution that moves further is refined
+LARGE_STEP = 10.0  # metres; a solution that moves further is refined. Noise adds up to less
 MOST_STEPS = 3  # the equations are linear, so later steps only win back rounded digits
 MOST_GRADIENT_STEPS = 12  # each takes one solution, and a new factor costs about as many
 NEGLIGIBLE_SHARE = 1e-8  # of a sum of squares

@@ -125,7 +125,7 @@ def weigh(
         stated=stated.covariances,
         cross=stated.cross,
         held_scales=np.full(len(arcs), (settings.scale or 0.0) ** 2),
-        fixed=(floors**2 + rounding)[:, None, None] * np.eye(width),
+        fixed=_on_diagonals(floors**2 + rounding, width),
         up=up,
         is_tie=np.zeros(len(arcs), bool),
         usual=usual,
@@ -205,6 +205,14 @@ def _floors(settings: Settings, from_file: Mask, width: int) -> Floats:
     if settings.scale is not None and settings.floor is None and width == 3:
         floors[from_file] = DEFAULT_FLOOR
     return floors
+
+
+def _on_diagonals(variances: Floats, width: int) -> Floats:
+    """A diagonal block for each variance. If all are alike, they share one block's memory."""
+    is_uniform = (variances == variances[:1]).all()
+    distinct = variances[:1] if is_uniform else variances
+    diagonals = distinct[:, None, None] * np.eye(width)
+    return np.broadcast_to(diagonals, (len(variances), width, width))
 
 
 class _Parts:
