@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-FEWEST_ROWS = 5000  # with fewer, threads only wait for each other
+FEWEST_ROWS = 20_000  # with fewer, threads only wait for each other
 
 Result = TypeVar("Result")
 

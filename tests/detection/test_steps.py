@@ -64,10 +64,10 @@ def test_loops_that_still_fail_accuse_the_blunders_that_a_long_loop_hid():
     survey = sim.add_blunders(rng, sim.observe(rng, sim.mesh(rng, 1000)), 30, sigmas=(6, 10))
     observations = Observations(survey.network(), Settings(), None)
     screen = Screen(observations.system, observations.system.noise.prior)
-    critical = 35 * screen.variance_factor()
-    vouched = screen.vouched(critical)
+    vouched = screen.vouched(35 * screen.variance_factor())
+    variances = observations.system.noise.prior * screen.variance_factor()
     is_spoiled = np.isin(observations.arcs + 1, list(survey.spoiled_arcs()))
     hidden = vouched & is_spoiled
-    accused = screen.accused(vouched, critical)
+    accused = screen.accused(vouched, variances, critical=35)
     assert not (accused & ~hidden).any()
     assert accused.sum() > hidden.sum() / 2

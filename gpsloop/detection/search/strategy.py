@@ -118,15 +118,18 @@ def _large_start(problem: Problem) -> Explanation:
     problem.system.design  # noqa: B018 - meanwhile, since ordering the nodes is slow too
     screen = screened()
     start = _screened(problem, screen, screen.variance_factor())
-    return _with_sampled_noise(start) if problem.noise.parts else start
+    if problem.noise.parts:
+        start = _with_sampled_noise(start)
+    prices = start.problem.prices
+    if prices.tails == HEAVY_TAILS:  # then too many sound loops fail
+        return start
+    kept = start.kept & ~screen.accused(start.kept, start.variances, prices.critical)
+    return replace(start, kept=problem.canonical(kept, np.zeros(problem.rows)))
 
 
 def _screened(problem: Problem, screen: Screen, factor: float) -> Explanation:
     """With the rows that the short loops vouch for, at so many times the prior variances."""
-    critical = problem.prices.critical * factor
-    kept = screen.vouched(critical)
-    if problem.is_large:  # each blunder that is left to the search costs an adjustment
-        kept = kept & ~screen.accused(kept, critical)
+    kept = screen.vouched(problem.prices.critical * factor)
     kept = problem.canonical(kept, np.zeros(problem.rows))
     return Explanation(problem, kept, problem.noise.rescaled(problem.noise.prior, factor))
 
