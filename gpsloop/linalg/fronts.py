@@ -36,15 +36,16 @@ class Fronts:
         self.position = plan.position
         self.parents = plan.parents
         self.owns = [slice(*bounds) for bounds in pairwise(plan.starts.tolist())]  # positions
-        self.borders = plan.borders
+        self.own_unknowns = [slice(own.start * width, own.stop * width) for own in self.owns]
+        self.borders = [_unknowns(border, width) for border in plan.borders]
         self.front_of: Ints = np.repeat(np.arange(len(plan.parents)), np.diff(plan.starts))
         members = [
             np.concatenate([np.arange(own.start, own.stop), border])
-            for own, border in zip(self.owns, self.borders, strict=True)
+            for own, border in zip(self.owns, plan.borders, strict=True)
         ]
         self.spans: list[int] = [len(nodes) * width for nodes in members]
         self.in_parent = [
-            (members[parent].searchsorted(border)[:, None] * width + np.arange(width)).ravel()
+            _unknowns(members[parent].searchsorted(border), width)
             for parent, border in zip(plan.parents, plan.borders, strict=True)
         ]
 
@@ -98,6 +99,9 @@ class FrontalFactor:
                 update = blas.dsyrk(-1.0, coupling.T, 1.0, matrix[own:, own:].T, lower=True).T
                 parent = layout.parents[front]
                 updates.setdefault(parent, []).append((layout.in_parent[front], update))
+        self._steps = list(
+            zip(layout.own_unknowns, layout.borders, self._inverses, self._couplings, strict=True)
+        )
 
     def log_determinant(self) -> float:
         """The logarithm of the determinant of N."""
@@ -108,24 +112,18 @@ class FrontalFactor:
         """L^-1 loads, of shape (nodes, axes) or (nodes, axes, cases), in the fronts' order."""
         solution = np.empty(loads.shape)
         solution[self.layout.position] = loads
-        for own, border, inverse, coupling in self._steps(solution):
-            own[:] = inverse.dot(own)
-            passed = coupling.T.dot(own).reshape(-1, *loads.shape[1:])
-            solution[border] = solution.take(border, 0) - passed
+        unknowns = solution.reshape(-1, *loads.shape[2:])
+        for own, border, inverse, coupling in self._steps:
+            unknowns[own] = solved = inverse.dot(unknowns[own])
+            unknowns[border] = unknowns.take(border, 0) - coupling.T.dot(solved)
         return solution
 
     def backward(self, half: Floats) -> Floats:
         """N^-1 loads, from the `half` of the way that `forward` went. That is overwritten."""
-        for own, border, inverse, coupling in reversed(self._steps(half)):
-            known = half.take(border, 0).reshape(-1, *half.shape[2:])
-            own[:] = inverse.T.dot(own - coupling.dot(known))
+        unknowns = half.reshape(-1, *half.shape[2:])
+        for own, border, inverse, coupling in reversed(self._steps):
+            unknowns[own] = inverse.T.dot(unknowns[own] - coupling.dot(unknowns.take(border, 0)))
         return half.take(self.layout.position, axis=0)
-
-    def _steps(self, solution: Floats) -> list[tuple[Floats, Ints, Floats, Floats]]:
-        """For each front, a view of its own part of a solution, its border and its factor."""
-        layout = self.layout
-        owns = [solution[own].reshape(-1, *solution.shape[2:]) for own in layout.owns]
-        return list(zip(owns, layout.borders, self._inverses, self._couplings, strict=True))
 
     def selected_inverse(self) -> Floats:
         """The blocks of N^-1 where N has blocks, listed as the matrix was."""
@@ -197,6 +195,11 @@ class FrontalFactor:
             by_node[positions[is_own] - layout.owns[front].start] = loads[is_own]
             by_front[front] = load
         return by_front
+
+
+def _unknowns(nodes: Ints, width: int) -> Ints:
+    """The unknowns of these nodes, one node after another."""
+    return (nodes[:, None] * width + np.arange(width)).ravel()
 
 
 def _cells(rows: Ints, columns: Ints, side: int, width: int) -> Ints:

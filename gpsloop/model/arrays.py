@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, ParamSpec
 
@@ -18,6 +19,7 @@ Arrays = ParamSpec("Arrays")
 
 BATCH = 4096  # rows; their blocks, and a few results, fit in the processor's cache
 FEWEST_COUNTED = 2000  # labels; fewer are quicker to sort by comparing them
+FEWEST_SPARSE = 10_000  # numbers; fewer are added up before a sparse matrix is built
 
 
 def in_batches(function: Callable[Arrays, Floats]) -> Callable[Arrays, Floats]:
@@ -53,12 +55,12 @@ def ranges(starts: Ints, counts: Ints) -> Ints:
 def sum_by(groups: Ints, values: Numbers, count: int) -> Numbers:
     """Add up the rows of `values` that share a group number."""
     if values.ndim > 1:
-        from scipy.sparse import csc_array
-
-        size = len(groups)
-        membership = csc_array((np.ones(size), groups, np.arange(size + 1)), shape=(count, size))
-        row_size = int(np.prod(values.shape[1:]))
-        sums: Numbers = membership @ values.reshape(len(values), row_size)
+        row_size = math.prod(values.shape[1:])
+        if values.size < FEWEST_SPARSE:
+            cells = groups[:, None] * row_size + np.arange(row_size)
+            sums = sum_by(cells.ravel(), values.ravel(), count * row_size)
+        else:
+            sums = _membership(groups, count, float) @ values.reshape(len(values), row_size)
         return sums.reshape(count, *values.shape[1:])
     if values.dtype == float:
         return np.bincount(groups, values, count).astype(float, copy=False)
@@ -132,13 +134,17 @@ def counting_order(labels: Ints, count: int) -> Ints:
     """
     if len(labels) < FEWEST_COUNTED:
         return np.argsort(labels, kind="stable")
+    # Turning a sparse matrix from columns to rows is a counting sort, and takes linear time.
+    order: Ints = _membership(labels, count, bool).tocsr().indices.astype(np.intp, copy=False)
+    return order
+
+
+def _membership(labels: Ints, count: int, dtype: type) -> Any:
+    """The sparse matrix that has a column for each label, with a one in the label's row."""
     from scipy.sparse import csc_array
 
-    # Turning a sparse matrix from columns to rows is a counting sort, and takes linear time.
     size = len(labels)
-    membership = csc_array((np.ones(size, bool), labels, np.arange(size + 1)), shape=(count, size))
-    order: Ints = membership.tocsr().indices.astype(np.intp, copy=False)
-    return order
+    return csc_array((np.ones(size, dtype), labels, np.arange(size + 1)), shape=(count, size))
 
 
 class Groups:
