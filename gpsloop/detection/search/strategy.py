@@ -27,6 +27,7 @@ from gpsloop.model.background import in_background
 log = logging.getLogger(__name__)
 
 GROSS = 9.0  # times the critical value: three times the sigma, more than a first guess is out by
+FINE_PILOT = 10  # samples; with more rows, one factor spared pays for settling a sample's noise
 
 
 @dataclass(frozen=True)
@@ -169,7 +170,9 @@ def _with_sampled_noise(state: Explanation) -> Explanation:
     small = Problem(sample, problem.prices)
     kept = small.canonical(state.kept[rows], np.zeros(len(rows)))
     start = _without_errors(Explanation(small, kept, state.variances), beyond=GROSS)
-    pilot = refitted(_with_its_tails(descend(start, Offers(small)).best), per_dof=0)
+    pilot = _with_its_tails(descend(start, Offers(small)).best)
+    if problem.rows > FINE_PILOT * SAMPLE:
+        pilot = refitted(pilot, per_dof=0)
     return Explanation(replace(problem, prices=pilot.problem.prices), state.kept, pilot.variances)
 
 

@@ -32,9 +32,12 @@ def header_score(row: Sequence[str], role_of: RoleOf) -> float:
     filled = [cell for cell in row[:_SCORED_CELLS] if cell.strip()]
     if len(filled) < 2:
         return 0
-    known = len({role_of(cell) for cell in filled} - {None})
+    words = [cell for cell in filled if cells.plain_number(cell) is None]
+    known = len({role_of(word) for word in words} - {None})
+    if known < 2:
+        return 0
     numbers = sum(map(cells.is_number, filled))
-    if known < 2 or (numbers and known <= 2 + numbers):
+    if numbers and known <= 2 + numbers:
         return 0
     return known - len(filled) / 1000  # of two rows that say as much, the shorter wins
 
