@@ -5,7 +5,9 @@ import pytest
 
 from gpsloop import check
 from gpsloop.adjustment.observations import Observations
+from gpsloop.detection.search.refitting import finer_if_decisive
 from gpsloop.detection.search.screen import Screen
+from gpsloop.detection.search.strategy import search
 from gpsloop.model.settings import Settings
 from gpsloop.simulation import fieldwork as field
 from gpsloop.simulation import surveys as sim
@@ -71,3 +73,28 @@ def test_loops_that_still_fail_accuse_the_blunders_that_a_long_loop_hid():
     accused = screen.accused(vouched, variances, critical=35)
     assert not (accused & ~hidden).any()
     assert accused.sum() > hidden.sum() / 2
+
+
+def test_a_step_of_the_noise_that_was_spared_is_taken_if_it_shows_a_blunder():
+    rng = np.random.default_rng(0)
+    survey = sim.observe(rng, sim.mesh(rng, 1500))
+
+    def searched():
+        observations = Observations(survey.network(), Settings(), None)
+        return search(observations).best, observations.row_of[7]
+
+    def with_coarse_noise(state):
+        return state.with_nothing_blamed().with_noise(1.5 * state.variances, ())
+
+    sound, row = searched()
+    coarse = with_coarse_noise(sound)
+    assert finer_if_decisive(coarse) is coarse
+
+    east = sim.FRAME[0]
+    weight = east @ sound.fit.offset_weights[row] @ east
+    size = np.sqrt(1.35 * sound.problem.prices.critical / weight)
+    survey.vectors[7] += sound.fit.offsets[row] + size * east
+    spoiled, row = searched()
+    coarse = with_coarse_noise(spoiled)
+    assert coarse.gains[row] < 0
+    assert finer_if_decisive(coarse).gains[row] > 0

@@ -9,6 +9,7 @@ import numpy as np
 from gpsloop.detection.search.explanation import Explanation
 from gpsloop.detection.search.hypotheses import NoisyPart
 from gpsloop.linalg import blocks
+from gpsloop.model.arrays import Floats, Ints
 
 # The variance factors that a noisy part may have: from twice the sigma, which is hardly worth
 # saying, to six times, beyond which its arcs are simply wrong.
@@ -17,6 +18,7 @@ MOST_STEPS = 15  # five are usual
 SETTLED = 0.1  # a gain in the score; the noise is then within a third of its own uncertainty
 SETTLED_PER_DOF = 0.002  # or within 3% in sigma, which spares a large network some factors
 NEAR_ENOUGH = (0.4, 1.35)  # times any one row's variance; too small a one raises false findings
+LEAST_CHECKED = 0.05  # a redundancy; with less, a row's test hardly depends on its own variance
 
 
 def refitted(state: Explanation, per_dof: float = SETTLED_PER_DOF) -> Explanation:
@@ -38,6 +40,30 @@ def refitted(state: Explanation, per_dof: float = SETTLED_PER_DOF) -> Explanatio
             break
         state = trial
     return state
+
+
+def finer_if_decisive(state: Explanation) -> Explanation:
+    """With the step that `refitted` left untaken, if a kept row would then fail; else itself."""
+    problem = state.problem
+    step = state.estimate
+    if step.gain < problem.least_gain or state.is_overwhelmed:
+        return state
+    rows, ratios = _growth(state)
+    gains = problem.prices.gains(state.fit.tests[rows] / ratios.max(axis=1))
+    if not (gains[state.kept[rows]] > problem.least_gain).any():
+        return state
+    score = state.score
+    state.forget()  # one factor at a time, since it is most of the memory
+    finer = refitted(state.with_noise(step.variances, state.noisy))
+    return finer if finer.score < score - problem.least_gain else state
+
+
+def _growth(state: Explanation) -> tuple[Ints, Floats]:
+    """The checked rows, and what the next step would multiply their variances by, by direction."""
+    noise = state.problem.noise
+    rows = np.flatnonzero(state.fit.redundancy[: state.problem.rows] > LEAST_CHECKED)
+    stepped = noise.directional(state.estimate.variances, rows)
+    return rows, stepped / noise.directional(state.variances, rows)
 
 
 def _towards(part: NoisyPart, factor: float, share: float) -> NoisyPart:
@@ -69,8 +95,6 @@ def _is_settled(state: Explanation, per_dof: float) -> bool:
         return True
     if step.gain > SETTLED + per_dof * state.fit.dof:
         return False
-    noise = state.problem.noise
-    rows = np.flatnonzero(state.fit.redundancy[: state.problem.rows] > 0.05)
-    ratios = noise.directional(step.variances, rows) / noise.directional(state.variances, rows)
+    _, ratios = _growth(state)
     least, most = NEAR_ENOUGH
     return bool(((ratios > least) & (ratios < most)).all())

@@ -18,7 +18,7 @@ from gpsloop.detection.search.noisy import Parts
 from gpsloop.detection.search.offers import Offers
 from gpsloop.detection.search.prices import HEAVY_TAILS, USUAL_TAILS, Prices, tails_of
 from gpsloop.detection.search.problem import SAMPLE, Problem
-from gpsloop.detection.search.refitting import refitted
+from gpsloop.detection.search.refitting import finer_if_decisive, refitted
 from gpsloop.detection.search.rows import snooping
 from gpsloop.detection.search.screen import Screen
 from gpsloop.detection.search.sequences import sequences
@@ -74,13 +74,13 @@ def descend(state: Explanation, offers: Offers) -> Outcome:
                 state = trial
                 break
         else:
-            return Outcome(
-                state,
-                offers.rivals,
-                offers.swaps.untried,
-                state.is_overwhelmed,
-                offers.is_cut_short,
-            )
+            finer = finer_if_decisive(state)
+            if finer is state:
+                break
+            state = finer
+    return Outcome(
+        state, offers.rivals, offers.swaps.untried, state.is_overwhelmed, offers.is_cut_short
+    )
 
 
 def _problem(observations: Observations) -> Problem:
