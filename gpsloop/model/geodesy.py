@@ -17,6 +17,10 @@ _LEAST_RADIUS = 6.34e6
 _GREATEST_RADIUS = 6.40e6
 _LARGEST_COORDINATE = 7e6  # tested first, so that squaring cannot overflow
 
+# A third coordinate above these is no elevation, and so may be an Earth-centred Z.
+HIGHEST_GROUND = 10_000  # metres
+HIGHEST_IN_FEET = 30_000  # and so in any unit
+
 Origin = str | tuple[float, float]
 
 

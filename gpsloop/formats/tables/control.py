@@ -18,7 +18,7 @@ from gpsloop.formats.text import cells
 from gpsloop.model.arrays import Floats, Mask
 from gpsloop.model.control import DEFAULT_CONTROL_SIGMA, Control
 from gpsloop.model.errors import InputError, Problems, place
-from gpsloop.model.geodesy import earth_centred, is_on_earth, local_frame
+from gpsloop.model.geodesy import HIGHEST_IN_FEET, earth_centred, is_on_earth, local_frame
 from gpsloop.model.grid import Ellipsoid, Grid
 from gpsloop.model.network import LARGEST_COMPONENT, XYZ
 from gpsloop.model.spelling import option
@@ -26,7 +26,6 @@ from gpsloop.model.text import distance, listing
 from gpsloop.model.units import FOOT, US_FOOT
 
 SMALLEST_SIGMA = 1e-4  # metres; a mark held with a sigma of zero gets this
-HIGHEST_GROUND = 30_000  # in metres or feet; a third coordinate above this is no elevation
 SAME_FOOT = 1e-4  # the feet of the world's grids differ by less than this part
 _PLAIN_FEET = ("ft", "foot", "feet")
 _SEA_LEVEL = re.compile(
@@ -91,7 +90,7 @@ def _is_earth_centred(position: Floats, grid: Grid | None) -> bool:
     """Whether three coordinates are X, Y and Z. A northing, too, can be the Earth's radius."""
     if not is_on_earth(position):
         return False
-    if grid is None or abs(position[2]) > HIGHEST_GROUND:
+    if grid is None or abs(position[2]) > HIGHEST_IN_FEET:
         return True
     return not grid.is_far(Ellipsoid().geodetic(position[None]))[0]
 

@@ -9,6 +9,7 @@ from gpsloop.model.edits import Edit
 
 NOTE_PREFIX = "gpsloop:"
 REMOVED = f"# {NOTE_PREFIX} removed: "  # before a record that was commented out
+FITTED = f"{NOTE_PREFIX} fitted"  # in the note of a record that no longer is a measurement
 _OBSERVED = re.compile(rf"{NOTE_PREFIX} (\w+); observed ([^;#]*?)\s*(?:[;#]|-->|$)")
 
 

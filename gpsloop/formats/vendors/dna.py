@@ -11,7 +11,12 @@ import numpy as np
 
 from gpsloop.formats.sourced import SourcedNetwork, parts_of
 from gpsloop.formats.text.cells import number_like, plain_number
-from gpsloop.formats.text.correction_notes import NOTE_PREFIX, correction_note, observed_columns
+from gpsloop.formats.text.correction_notes import (
+    FITTED,
+    NOTE_PREFIX,
+    correction_note,
+    observed_columns,
+)
 from gpsloop.formats.text.source import LineEditor, Source
 from gpsloop.formats.vendors import dynadjust
 from gpsloop.formats.vendors.builder import BadRecord, Builder, number, numbers
@@ -249,7 +254,7 @@ def _add_section(builder: Builder, record: _Record, columns: _Columns, lines: li
         rise=number(words[0][0], "the height difference"),
         variance=dynadjust.variance(words[1][0] if len(words) > 1 else ""),
         enabled=record.head[_IGNORE_FLAG] != "*",
-        fitted=comment.startswith(f"* {NOTE_PREFIX} fitted"),
+        fitted=comment.startswith(f"* {FITTED}"),
         observed=observed_columns(comment, XYZ[:1]),
     )
 
@@ -289,7 +294,7 @@ def _add_vector(builder: Builder, record: _Record, file: _File, later_vectors: i
         covariance=covariance,
         session=f"{file.name}:{lead.line}" if record.is_clustered else "",
         enabled=is_enabled,
-        fitted=comment.startswith(f"* {NOTE_PREFIX} fitted"),
+        fitted=comment.startswith(f"* {FITTED}"),
         factors=factors,
         frame=lead.head[columns.labels[0]].strip() or file.frame,
         epoch=lead.head[columns.labels[1]].strip() or file.epoch,

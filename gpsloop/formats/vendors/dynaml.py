@@ -10,7 +10,12 @@ import numpy as np
 
 from gpsloop.formats.sourced import SourcedNetwork
 from gpsloop.formats.text.cells import number_like
-from gpsloop.formats.text.correction_notes import NOTE_PREFIX, correction_note, observed_columns
+from gpsloop.formats.text.correction_notes import (
+    FITTED,
+    NOTE_PREFIX,
+    correction_note,
+    observed_columns,
+)
 from gpsloop.formats.text.source import Source
 from gpsloop.formats.vendors import dynadjust, markup
 from gpsloop.formats.vendors.builder import BadRecord, Builder
@@ -103,7 +108,7 @@ def _add_section(builder: Builder, measurement: Element, comments: dict[int, str
         rise=measurement.numbers("Value")[0],
         variance=dynadjust.variance(measurement.get("StdDev")),
         enabled=_is_enabled(builder, measurement),
-        fitted=f"{NOTE_PREFIX} fitted" in comment,
+        fitted=FITTED in comment,
         observed=observed_columns(comment, XYZ[:1]),
     )
 
@@ -127,7 +132,7 @@ def _add_vectors(builder: Builder, measurement: Element, comments: dict[int, str
                 covariance=[scale * term for term in terms],
                 session=session,
                 enabled=is_enabled,
-                fitted=f"{NOTE_PREFIX} fitted" in comment,
+                fitted=FITTED in comment,
                 factors=factors,
                 frame=texts.get("ReferenceFrame", ""),
                 epoch=texts.get("Epoch", ""),

@@ -14,12 +14,12 @@ from gpsloop.formats.vendors import markup
 from gpsloop.formats.vendors.builder import UNSTATED, BadRecord, Builder, number, plumb
 from gpsloop.formats.vendors.markup import Element
 from gpsloop.model.arrays import Floats
+from gpsloop.model.geodesy import HIGHEST_GROUND
 from gpsloop.model.network import FixedPoint, Network
 from gpsloop.model.text import listing
 
 SQUARE_MILLIMETRE = 1e-6
 DEFAULT_UNIT_SIGMA = 10.0  # mm for a kilometre of levelling, as in Gama
-HIGHEST_GROUND = 10_000  # metres; where every z is less, z is a height on a grid
 _CLUSTERS = {"vectors", "height-differences", "obs", "coordinates"}
 _STATUSES = ("fixed", "free", "constr", "unused")
 _VECTORS = ("vec", "vector")

@@ -10,7 +10,7 @@ from dataclasses import replace
 from gpsloop.formats.sourced import SourcedNetwork
 from gpsloop.formats.text.cells import number_like, plain_number
 from gpsloop.formats.text.correction_notes import (
-    NOTE_PREFIX,
+    FITTED,
     REMOVED,
     correction_note,
     observed_columns,
@@ -52,7 +52,7 @@ def _add_vector(scanner: Scanner, measurement: Measurement) -> None:
         vector=numbers(measurement.words["G1"][1:], "dX dY dZ"),
         covariance=_covariance(measurement),
         enabled=measurement.enabled,
-        fitted=f"{NOTE_PREFIX} fitted" in measurement.text,
+        fitted=FITTED in measurement.text,
         factors=measurement.options.factors,
         method=method[0] if method else "",
         label=measurement.label,
@@ -87,7 +87,7 @@ def _add_levelling(scanner: Scanner, measurement: Measurement) -> None:
         rise=scale * rise,
         variance=sigma * abs(sigma),
         enabled=measurement.enabled and not is_free,
-        fitted=f"{NOTE_PREFIX} fitted" in measurement.text,
+        fitted=FITTED in measurement.text,
         section=scale * length,
         observed=_correction(measurement, XYZ[:1]),
     )

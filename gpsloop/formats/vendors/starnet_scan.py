@@ -13,14 +13,12 @@ from gpsloop.formats.text.correction_notes import REMOVED
 from gpsloop.formats.text.source import Source, load
 from gpsloop.formats.vendors.builder import BadRecord, Builder, number
 from gpsloop.formats.vendors.grid_points import GridPoint
-from gpsloop.model.geodesy import is_on_earth
+from gpsloop.model.geodesy import HIGHEST_GROUND, HIGHEST_IN_FEET, is_on_earth
 from gpsloop.model.text import quoted
 from gpsloop.model.units import FOOT, metres_in
 
 MOST_INCLUDED = 500  # files; more can only be a few that include each other over and over
 DEEPEST = 20  # of files within files
-HIGHEST_GROUND = 10_000  # metres; a third coordinate below this is an elevation, and no Z
-HIGHEST_IN_FEET = 30_000  # a third coordinate above this is no elevation in any unit
 LONGEST_PAIR = 200  # characters of FROM-TO; bounds the ways to split a line of separators
 WORD = re.compile(r"[^\s,]+")
 COMMENT_START = re.compile("[#']")  # of a comment or a description
