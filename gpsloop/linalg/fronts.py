@@ -7,8 +7,10 @@ own nodes, which it eliminates, and its *border*, the later nodes that they are 
 from __future__ import annotations
 
 import heapq
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -20,6 +22,7 @@ from gpsloop.model.background import in_thread
 
 PANEL = 96  # rows of an update that are added at once; few enough to stay in the cache
 LEAST_SHARED = 100_000_000  # multiplications of one product, from which two cores share it
+LARGE_FRONT = 500  # unknowns; from here on, BLAS takes far longer than Python does
 
 
 class Fronts:
@@ -48,6 +51,14 @@ class Fronts:
             _unknowns(members[parent].searchsorted(border), width)
             for parent, border in zip(plan.parents, plan.borders, strict=True)
         ]
+        self.roots: list[int] = []
+        self.children: list[list[int]] = [[] for _ in members]
+        self.is_large: list[bool] = []  # or above one that is
+        for front, parent in enumerate(plan.parents):
+            siblings = self.children[parent] if parent >= 0 else self.roots
+            siblings.append(front)
+            has_large_child = any(self.is_large[child] for child in self.children[front])
+            self.is_large.append(has_large_child or self.spans[front] >= LARGE_FRONT)
 
         # Only the upper triangle is filled, so a block below the diagonal is transposed.
         first, second = plan.position[places.T]
@@ -126,36 +137,61 @@ class FrontalFactor:
         return half.take(self.layout.position, axis=0)
 
     def selected_inverse(self) -> Floats:
-        """The blocks of N^-1 where N has blocks, listed as the matrix was."""
+        """The blocks of N^-1 where N has blocks, listed as the matrix was.
+
+        The small fronts below a large one go to the second core, while BLAS keeps this one busy.
+        """
         layout = self.layout
         by_front = np.empty((len(layout.order), layout.width, layout.width))
-        parents = set(layout.parents)
-        ancestors: list[tuple[int, Floats]] = []  # fronts from a root down, each with its N^-1
-        for front in reversed(range(len(layout.spans))):
-            while ancestors and ancestors[-1][0] != layout.parents[front]:
-                ancestors.pop()
-            inverse = self._inverses[front]
-            span = layout.spans[front]
-            own = len(inverse)
-            matrix = np.empty((span, span))
-            matrix[:own, :own] = inverse.T @ inverse
-            if own < span:
-                _, parent_matrix = ancestors[-1]
-                rows = layout.in_parent[front]
-                border = parent_matrix.take(rows, axis=0).take(rows, axis=1)
-                multipliers = _product(inverse.T, self._couplings[front])
-                across = _product(-multipliers, border)
-                matrix[:own, :own] -= _product(across, multipliers.T)
-                matrix[:own, own:] = across
-                if front in parents:  # only its children need the rest
-                    matrix[own:, :own] = across.T
-                    matrix[own:, own:] = border
-            by_front[layout.blocks[front]] = matrix.take(layout.cells[front])
-            ancestors.append((front, matrix))
+        roots = [(root, np.empty((0, 0))) for root in layout.roots]
+        with ThreadPoolExecutor(1) as pool:
+            for task in self._descend(roots, by_front, pool):
+                task.result()
         blocks = np.empty_like(by_front)
         blocks[layout.order] = by_front
         transpose_some(blocks, layout.below)
         return blocks
+
+    def _descend(
+        self, waiting: list[tuple[int, Floats]], by_front: Floats, pool: Executor
+    ) -> list[Future[Any]]:
+        """Fill in the blocks of these fronts and of all below them; return what the pool took on.
+
+        Each front comes with the inverse over its parent.
+        """
+        layout = self.layout
+        handed_over = []
+        while waiting:
+            front, parent_matrix = waiting.pop()
+            matrix = self._inverse_over(front, parent_matrix)
+            by_front[layout.blocks[front]] = matrix.take(layout.cells[front])
+            for child in layout.children[front]:
+                if layout.is_large[front] and not layout.is_large[child]:
+                    task = pool.submit(self._descend, [(child, matrix)], by_front, pool)
+                    handed_over.append(task)
+                else:
+                    waiting.append((child, matrix))
+        return handed_over
+
+    def _inverse_over(self, front: int, parent_matrix: Floats) -> Floats:
+        """N^-1 over a front's unknowns, from that over its parent's. A leaf gets its own rows."""
+        inverse = self._inverses[front]
+        span = self.layout.spans[front]
+        own = len(inverse)
+        matrix = np.empty((span, span))
+        matrix[:own, :own] = inverse.T @ inverse
+        if own == span:
+            return matrix
+        rows = self.layout.in_parent[front]
+        border = parent_matrix.take(rows, axis=0).take(rows, axis=1)
+        multipliers = _product(inverse.T, self._couplings[front])
+        across = _product(-multipliers, border)
+        matrix[:own, :own] -= _product(across, multipliers.T)
+        matrix[:own, own:] = across
+        if self.layout.children[front]:
+            matrix[own:, :own] = across.T
+            matrix[own:, own:] = border
+        return matrix
 
     def quadratic_at(self, nodes: Ints, loads: Floats) -> Floats:
         """B' N^-1 B, where B has `loads` (nodes, axes, cases) at these distinct nodes, else zeros.

@@ -36,7 +36,7 @@ def test_every_answer_is_that_of_the_dense_matrix(seed, width, fewest, most):
     with (
         patch.multiple(rounds, FEWEST_NODES=fewest, MOST_NEIGHBOURS=most),
         patch.multiple(cholesky, BLOCKS_AT_ONCE=17, NODES_AT_ONCE=7, MOST_COPIED=40),
-        patch.multiple(fronts, PANEL=4, LEAST_SHARED=500),
+        patch.multiple(fronts, PANEL=4, LEAST_SHARED=500, LARGE_FRONT=25 * width),
         patch.multiple(blocks, FEWEST_SPARSE=20),
     ):
         sparsity = Sparsity(size, pairs, width)
