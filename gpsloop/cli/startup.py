@@ -1,5 +1,6 @@
 """NumPy, set up for a process that does nothing but run one command."""
 
+import ctypes
 import importlib.util
 import os
 import sys
@@ -7,9 +8,12 @@ import sys
 # SciPy names these as it loads, and never uses them. They take a fifth of a small check's time.
 _UNUSED = ("f2py", "testing")
 
-# Once a block so large has been freed, the C library reuses memory for all smaller ones. Until
-# then it asks the system for fresh pages each time.
-_REUSED_BYTES = 30_000_000
+# The GNU C library's options M_TRIM_THRESHOLD, M_MMAP_MAX and M_ARENA_MAX. With these values all
+# threads reuse freed memory. By default it goes back to the system, whose fresh pages are slow.
+_KEEP_FREED_MEMORY = {-1: -1, -4: 0, -8: 1}
+
+# A thread that works on arrays waits so long after each step, while another runs Python code.
+_TURN_SECONDS = 0.0002
 
 
 def start_numpy() -> None:
@@ -17,7 +21,8 @@ def start_numpy() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # more only slow these small matrices
     import numpy
 
-    numpy.empty(_REUSED_BYTES, numpy.uint8)
+    _reuse_memory()
+    sys.setswitchinterval(_TURN_SECONDS)
     for name in _UNUSED:
         spec = importlib.util.find_spec(f"numpy.{name}")
         if spec and spec.loader and spec.name not in sys.modules:
@@ -26,3 +31,12 @@ def start_numpy() -> None:
             sys.modules[spec.name] = module
             spec.loader.exec_module(module)
             setattr(numpy, name, module)
+
+
+def _reuse_memory() -> None:
+    if sys.platform != "linux":
+        return
+    set_option = getattr(ctypes.CDLL(None), "mallopt", None)  # other C libraries may lack it
+    if set_option:
+        for option, value in _KEEP_FREED_MEMORY.items():
+            set_option(option, value)
