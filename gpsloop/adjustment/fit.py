@@ -25,7 +25,7 @@ SAFE_RATIO = 100  # of an offset's variance to its row's; beyond it, an update l
 LARGE_STEP = 10.0  # metres; a solution that moves further is refined. Noise adds up to less
 MOST_STEPS = 3  # the equations are linear, so later steps only win back rounded digits
 MOST_GRADIENT_STEPS = 12  # each takes one solution, and a new factor costs about as many
-NEGLIGIBLE_SHARE = 1e-8  # of a sum of squares
+NEGLIGIBLE_SHARE = 1e-6  # of a sum of squares
 RIDGE = 1e-10  # of its weight; keeps a displacement that nothing determines from being singular
 
 
@@ -295,7 +295,7 @@ class Fit:
         squares = self.sum_of_squares
         for _ in range(MOST_GRADIENT_STEPS):
             if size <= NEGLIGIBLE_SHARE * squares:
-                return squares
+                return squares + size  # which is nearly all that further steps would add
             response = self._offset_covariance_times(out, direction)
             length = size / float(np.vdot(direction, response))
             squares += length * size
