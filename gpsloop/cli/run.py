@@ -150,11 +150,10 @@ class Run:
         if self["report_format"] == "table":
             page().show(stream)
         else:
-            lines = (
-                json_lines(document()) if self["report_format"] == "json" else csv_lines(columns())
-            )
+            is_json = self["report_format"] == "json"
+            lines = json_lines(document()) if is_json else map(str.encode, csv_lines(columns()))
             stream.flush()
-            stream.buffer.writelines(line.encode() for line in lines)
+            stream.buffer.writelines(lines)
         stream.flush()
 
     def save_html(self, render: Callable[[str], str]) -> None:

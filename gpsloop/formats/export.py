@@ -52,48 +52,58 @@ class Rows:
     columns: Columns
 
 
-def json_lines(document: Mapping[str, Any]) -> Iterator[str]:
-    """Strict JSON, with each item of a top-level list on a line of its own."""
-    opening = "{"
+def json_lines(document: Mapping[str, Any]) -> Iterator[bytes]:
+    """Strict JSON in UTF-8, with each item of a top-level list on a line of its own."""
+    opening = b"{"
     for key, value in document.items():
-        yield f'{opening}\n  "{key}": '
-        opening = ","
+        yield b"%b\n  %b: " % (opening, orjson.dumps(key))
+        opening = b","
         if isinstance(value, Rows):
             yield from _json_list(_objects(value.columns))
         elif isinstance(value, list | Iterator):
             yield from _json_list(map(orjson.dumps, value))
         else:
-            yield orjson.dumps(value).decode()
-    yield "\n}\n"
+            yield orjson.dumps(value)
+    yield b"\n}\n"
 
 
-def _json_list(items: Iterator[bytes]) -> Iterator[str]:
+def _json_list(items: Iterator[bytes]) -> Iterator[bytes]:
     """A list of items that are JSON already, one to a line."""
-    lead = "["
+    is_empty = True
     while batch := list(itertools.islice(items, _BATCH)):
-        yield lead + "\n    " + b",\n    ".join(batch).decode()
-        lead = ","
-    yield "[]" if lead == "[" else "\n  ]"
+        yield b"[\n    " if is_empty else b",\n    "
+        yield b",\n    ".join(batch)
+        is_empty = False
+    yield b"[]" if is_empty else b"\n  ]"
 
 
 def _objects(columns: Columns) -> Iterator[bytes]:
     """Each row as a JSON object."""
-    template = b"{%b}" % b",".join(orjson.dumps(key) + b":%b" for key in columns)
+    places = (orjson.dumps(key) + _place(values) for key, values in columns.items())
+    template = b"{%b}" % b",".join(places)
     row_count = max(map(len, columns.values()))
     for start in range(0, row_count, _BATCH):
         batch = (_json_values(values[start : start + _BATCH]) for values in columns.values())
         yield from map(template.__mod__, zip(*batch, strict=True))
 
 
+def _is_numeric(values: Any) -> bool:
+    return isinstance(values, np.ndarray) and values.dtype != object
+
+
+def _place(values: Any) -> bytes:
+    """Where a column's value goes in an object. A vector comes without its brackets."""
+    return b":[%b]" if _is_numeric(values) and values.ndim > 1 else b":%b"
+
+
 def _json_values(values: Any) -> Iterable[bytes]:
     """Each value of a column as JSON. The column is serialised whole, and then cut up."""
-    if not isinstance(values, np.ndarray) or values.dtype == object:
-        return _json_items(list(values))
+    if not _is_numeric(values):
+        return _json_items(values.tolist() if isinstance(values, np.ndarray) else list(values))
     whole = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
-    inside = whole[1:-1]
     if values.ndim == 1:
-        return inside.split(b",")
-    return inside.replace(b"],", b"]\n").split(b"\n")
+        return whole[1:-1].split(b",")
+    return whole[2:-2].split(b"],[")
 
 
 def _json_items(values: list[Any]) -> Iterable[bytes]:
@@ -105,10 +115,10 @@ def _json_items(values: list[Any]) -> Iterable[bytes]:
     return whole.removeprefix(b"[\n  ").removesuffix(b"\n]").split(b",\n  ")
 
 
-def network_lines(network: SourcedNetwork, output_format: str) -> Iterable[str]:
-    """The text of a network as "csv" or "json", in pieces. Only JSON has room for levelling too."""
+def network_lines(network: SourcedNetwork, output_format: str) -> Iterable[bytes]:
+    """A network as "csv" or "json" in UTF-8, in pieces. Only JSON has room for levelling too."""
     if output_format == "csv":
-        return csv_lines(_network_columns(network))
+        return map(str.encode, csv_lines(_network_columns(network)))
     document: dict[str, Any] = {"schema": SCHEMA}
     keys = [("arcs", CROSS_KEY), (SECTIONS_KEY, SECTIONS_CROSS_KEY)]
     for part, (key, cross_key) in zip(network.parts(), keys, strict=False):

@@ -102,7 +102,7 @@ def draft(
             notes += module.cautions(network)
     else:
         title = chosen.upper()
-        data = "".join(network_lines(network, chosen)).encode()
+        data = b"".join(network_lines(network, chosen))
         options = ReadOptions(input_format=chosen)
         location = None
         if chosen == "csv" and len(network.cross):

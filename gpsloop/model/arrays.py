@@ -118,9 +118,9 @@ def lengths(vectors: Floats) -> Floats:
 def codes(labels: Texts) -> tuple[list[str], Ints]:
     """The distinct labels, "" first and then in order of appearance, and each one's number."""
     listed = labels.ravel().tolist()
+    if not any(listed):
+        return [""], np.zeros(labels.shape, np.intp)
     names = list(dict.fromkeys(["", *listed]))
-    if len(names) == 1:
-        return names, np.zeros(labels.shape, np.intp)
     number = dict(zip(names, range(len(names)), strict=True))
     numbers = np.fromiter(map(number.__getitem__, listed), np.intp)
     return names, numbers.reshape(labels.shape)

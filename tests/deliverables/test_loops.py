@@ -148,7 +148,7 @@ def test_levelling_beside_vectors_is_in_every_report():
     report = loops(beside_vectors(double_run(0.004)), standard="gsi-level-1")
     assert (report.verdict, report.passed.all(), report.is_statistical) == ("fail", True, True)
     assert report.levelling.runs[-1] == (4, 5, 6, 7, 8, 9)
-    document = json.loads("".join(json_lines(loops_document(report))))
+    document = json.loads(b"".join(json_lines(loops_document(report))))
     levelling = document.pop("levelling")
     assert levelling.keys() == document.keys() - {"altered", "overruled"}
     size = {"stations": 3, "arcs": 6, "components": 1, "loops": 4, "axes": ["h"]}

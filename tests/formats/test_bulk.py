@@ -17,7 +17,7 @@ LONG = HEAD + 1200  # rows
 @pytest.mark.parametrize("odd", ["1", "-0", "-0.0", "+1", "007", ".5", " 2 ", "9" * 25, "1e-400"])
 def test_a_column_has_the_very_numbers_of_float(odd):
     rng = np.random.default_rng(0)
-    values = rng.normal(size=500) * 10.0 ** rng.integers(-20, 20, 500)
+    values = rng.normal(size=2000) * 10.0 ** rng.integers(-20, 20, 2000)  # several pieces
     cells = [form % value for value in values for form in ("%.4f", "%.6e", "%.25g")] + [odd]
     found = number_column(cells, range(len(cells)), "dx", Problems("a.csv"))
     assert found.tobytes() == np.array([float(cell) for cell in cells]).tobytes()
@@ -55,6 +55,6 @@ def test_a_fault_at_the_end_of_a_long_file_has_its_line(tmp_path, row):
 
 @pytest.mark.parametrize("values", [["a,\n  b", None, '"]', [], 1.5], [[1], [2, 3], {"a": 1}]])
 def test_a_column_of_objects_is_written_one_to_a_row(values):
-    lines = "".join(json_lines({"rows": Rows({"v": values})})).splitlines()
+    lines = b"".join(json_lines({"rows": Rows({"v": values})})).decode().splitlines()
     expected = [json.dumps({"v": value}, separators=(",", ":")) for value in values]
     assert [line.strip().removesuffix(",") for line in lines[2:-2]] == expected

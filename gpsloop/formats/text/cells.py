@@ -22,6 +22,8 @@ _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:([,' ])[0-9]{3})(?:\1[0-9]{3})*(\.[0-9]*)?")
 _MAY_BE_THOUSANDS = re.compile(r"\W*[1-9][0-9]{0,2}[.,][0-9]{3}\s*")
 _WITH_UNIT = re.compile(r"(.{0,40}\d\.?)\s?([A-Za-z ]{1,20}?)\s*")
+# Whole lines, few enough that their numbers stay in the processor's cache.
+_PIECE = re.compile(rb"(.{0,30000}[^\n]*)\n", re.DOTALL)
 _TIDY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 _SWAP_POINT_AND_COMMA = str.maketrans(".,", ",.")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -154,13 +156,13 @@ def _json_numbers(lines: str) -> Floats | None:
     data = lines.encode()
     if data.translate(None, b"0123456789+-.eE\n"):
         return None
-    listed = b"[%b]" % data.replace(b"\n", b",")
+    pieces = _PIECE.findall(data + b"\n")
     try:
-        numbers = orjson.loads(listed)
+        lists = (orjson.loads(b"[%b]" % piece.replace(b"\n", b",")) for piece in pieces)
+        values = np.concatenate([np.fromiter(numbers, float, len(numbers)) for numbers in lists])
     except orjson.JSONDecodeError:
         return None
-    values = np.fromiter(numbers, float, len(numbers))
-    loses_sign = not values.all() and (b"-0," in listed or listed.endswith(b"-0]"))
+    loses_sign = not values.all() and b"-0\n" in data + b"\n"
     return None if loses_sign else values
 
 

@@ -50,7 +50,7 @@ def arc_columns(result: Assessment, first: int = 0) -> Columns:
         "misclosure": figures.misclosure,
     }
     names = arc_names(network, order) | {"number": order + first + 1}
-    return names | {name: values[order] for name, values in arrays.items()}
+    return names | {name: values.take(order, axis=0) for name, values in arrays.items()}
 
 
 def levelling_entries(result: CheckResult) -> Document:
