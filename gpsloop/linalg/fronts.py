@@ -29,7 +29,7 @@ class Fronts:
     """Where every block goes in its front. Shared by all factors of one sparsity.
 
     `places` are the two nodes of each block. Each list has an item for each front. `spans`,
-    `in_parent` and `cells` count unknowns, of which a node has `width`.
+    `borders`, `in_parent` and `cells` count unknowns, of which a node has `width`.
     """
 
     def __init__(self, size: int, places: Ints, width: int) -> None:
@@ -51,14 +51,8 @@ class Fronts:
             _unknowns(members[parent].searchsorted(border), width)
             for parent, border in zip(plan.parents, plan.borders, strict=True)
         ]
-        self.roots: list[int] = []
-        self.children: list[list[int]] = [[] for _ in members]
-        self.is_large: list[bool] = []  # or above one that is
-        for front, parent in enumerate(plan.parents):
-            siblings = self.children[parent] if parent >= 0 else self.roots
-            siblings.append(front)
-            has_large_child = any(self.is_large[child] for child in self.children[front])
-            self.is_large.append(has_large_child or self.spans[front] >= LARGE_FRONT)
+        *self.children, self.roots = _children(plan.parents)
+        self.is_large = _are_large(self.spans, self.children)
 
         # Only the upper triangle is filled, so a block below the diagonal is transposed.
         first, second = plan.position[places.T]
@@ -125,7 +119,8 @@ class FrontalFactor:
         solution[self.layout.position] = loads
         unknowns = solution.reshape(-1, *loads.shape[2:])
         for own, border, inverse, coupling in self._steps:
-            unknowns[own] = solved = inverse.dot(unknowns[own])
+            solved = inverse.dot(unknowns[own])
+            unknowns[own] = solved
             unknowns[border] = unknowns.take(border, 0) - coupling.T.dot(solved)
         return solution
 
@@ -231,6 +226,22 @@ class FrontalFactor:
             by_node[positions[is_own] - layout.owns[front].start] = loads[is_own]
             by_front[front] = load
         return by_front
+
+
+def _children(parents: list[int]) -> list[list[int]]:
+    """The children of each front, and last the roots, whose parent is -1."""
+    children: list[list[int]] = [[] for _ in range(len(parents) + 1)]
+    for front, parent in enumerate(parents):
+        children[parent].append(front)
+    return children
+
+
+def _are_large(spans: list[int], children: list[list[int]]) -> list[bool]:
+    """Which fronts are large, or lie above a large one."""
+    is_large: list[bool] = []
+    for span, below in zip(spans, children, strict=True):
+        is_large.append(span >= LARGE_FRONT or any(is_large[child] for child in below))
+    return is_large
 
 
 def _unknowns(nodes: Ints, width: int) -> Ints:
