@@ -32,6 +32,14 @@ def test_what_is_no_number_is_refused(text):
     assert plain_number(text) is None
 
 
+def test_an_empty_cell_and_one_of_two_lines_do_not_cancel_at_the_end_of_a_piece():
+    cells = ["1\n2", *["1.00"] * 5999, "1.00", ""]
+    problems = Problems("a.csv")
+    number_column(cells, range(2, len(cells) + 2), "dx", problems)
+    with pytest.raises(InputError, match="line 2"):
+        problems.raise_any()
+
+
 def long_file(folder, last_row):
     rows = [f"P{at},P{at + 1},{at}.25,S{at // 7}\n" for at in range(LONG)]
     path = folder / "long.csv"

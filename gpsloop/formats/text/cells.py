@@ -157,6 +157,8 @@ def _json_numbers(lines: str) -> Floats | None:
     if data.translate(None, b"0123456789+-.eE\n"):
         return None
     pieces = _PIECE.findall(data + b"\n")
+    if not all(pieces):  # an empty cell, which JSON would take for an empty list
+        return None
     try:
         lists = (orjson.loads(b"[%b]" % piece.replace(b"\n", b",")) for piece in pieces)
         values = np.concatenate([np.fromiter(numbers, float, len(numbers)) for numbers in lists])
