@@ -89,7 +89,7 @@ def adjust(run: Run) -> str:
         )
     if output is not None:
         with run.progress.paused():
-            save(output, (line.encode() for line in csv_lines(data.point_list(result))))
+            save(output, csv_lines(data.point_list(result)))
     run.save_html(html)
     run.report(page, lambda: data.adjust_document(result), lambda: data.adjust_columns(result))
     return result.verdict

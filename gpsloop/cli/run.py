@@ -151,7 +151,7 @@ class Run:
             page().show(stream)
         else:
             is_json = self["report_format"] == "json"
-            lines = json_lines(document()) if is_json else map(str.encode, csv_lines(columns()))
+            lines = json_lines(document()) if is_json else csv_lines(columns())
             stream.flush()
             stream.buffer.writelines(lines)
         stream.flush()

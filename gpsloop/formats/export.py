@@ -24,14 +24,14 @@ _BATCH = 500  # rows that are serialised at a time, so that they stay in the pro
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^#|^//')
 
 
-def csv_lines(columns: Columns) -> Iterator[str]:
-    """The lines of a CSV file with these columns.
+def csv_lines(columns: Columns) -> Iterator[bytes]:
+    """The lines of a CSV file with these columns, in UTF-8.
 
     Text is kept from being run as a formula; None and NaN are empty cells.
     """
-    yield ",".join(map(_csv_cell, columns)) + "\n"
     cells = [map(_csv_cell, column) for column in columns.values()]
-    yield from (",".join(row) + "\n" for row in zip(*cells, strict=True))
+    for row in itertools.chain([map(_csv_cell, columns)], zip(*cells, strict=True)):
+        yield (",".join(row) + "\n").encode()
 
 
 def _csv_cell(value: Any) -> str:
@@ -79,31 +79,24 @@ def _json_list(items: Iterator[bytes]) -> Iterator[bytes]:
 
 def _objects(columns: Columns) -> Iterator[bytes]:
     """Each row as a JSON object."""
-    places = (orjson.dumps(key) + _place(values) for key, values in columns.items())
-    template = b"{%b}" % b",".join(places)
+    template = b"{%b}" % b",".join(orjson.dumps(key) + b":%b" for key in columns)
     row_count = max(map(len, columns.values()))
     for start in range(0, row_count, _BATCH):
         batch = (_json_values(values[start : start + _BATCH]) for values in columns.values())
         yield from map(template.__mod__, zip(*batch, strict=True))
 
 
-def _is_numeric(values: Any) -> bool:
-    return isinstance(values, np.ndarray) and values.dtype != object
-
-
-def _place(values: Any) -> bytes:
-    """Where a column's value goes in an object. A vector comes without its brackets."""
-    return b":[%b]" if _is_numeric(values) and values.ndim > 1 else b":%b"
-
-
 def _json_values(values: Any) -> Iterable[bytes]:
     """Each value of a column as JSON. The column is serialised whole, and then cut up."""
-    if not _is_numeric(values):
-        return _json_items(values.tolist() if isinstance(values, np.ndarray) else list(values))
+    if not isinstance(values, np.ndarray):
+        return _json_items(list(values))
+    if values.dtype == object:
+        return _json_items(values.tolist())
     whole = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+    inside = whole[1:-1]
     if values.ndim == 1:
-        return whole[1:-1].split(b",")
-    return whole[2:-2].split(b"],[")
+        return inside.split(b",")
+    return inside.replace(b"],", b"]\n").split(b"\n")
 
 
 def _json_items(values: list[Any]) -> Iterable[bytes]:
@@ -118,7 +111,7 @@ def _json_items(values: list[Any]) -> Iterable[bytes]:
 def network_lines(network: SourcedNetwork, output_format: str) -> Iterable[bytes]:
     """A network as "csv" or "json" in UTF-8, in pieces. Only JSON has room for levelling too."""
     if output_format == "csv":
-        return map(str.encode, csv_lines(_network_columns(network)))
+        return csv_lines(_network_columns(network))
     document: dict[str, Any] = {"schema": SCHEMA}
     keys = [("arcs", CROSS_KEY), (SECTIONS_KEY, SECTIONS_CROSS_KEY)]
     for part, (key, cross_key) in zip(network.parts(), keys, strict=False):
