@@ -80,13 +80,13 @@ class FrontalFactor:
         self._couplings: list[Floats] = []
         transpose_some(blocks, layout.below)
         blocks = blocks.take(layout.order, axis=0)
-        updates: dict[int, list[tuple[Ints, Floats]]] = {}  # for each front, from its children
+        updates: dict[int, Floats] = {}  # what each front leaves to its parent
         for front, span in enumerate(layout.spans):
             # Assemble the front from its blocks and its children's updates.
             matrix = np.zeros((span, span))
             matrix.ravel()[layout.cells[front]] = blocks[layout.blocks[front]]
-            for rows, update in updates.pop(front, ()):
-                _add_upper(matrix, rows, update)
+            for child in layout.children[front]:
+                _add_upper(matrix, layout.in_parent[child], updates.pop(child))
 
             # Eliminate its own unknowns.
             own = span - len(layout.in_parent[front])
@@ -102,8 +102,7 @@ class FrontalFactor:
             if own < span:
                 # Only the upper triangle, which is the lower one to BLAS.
                 update = blas.dsyrk(-1.0, coupling.T, 1.0, matrix[own:, own:].T, lower=True).T
-                parent = layout.parents[front]
-                updates.setdefault(parent, []).append((layout.in_parent[front], update))
+                updates[front] = update
         self._steps = list(
             zip(layout.own_unknowns, layout.borders, self._inverses, self._couplings, strict=True)
         )
