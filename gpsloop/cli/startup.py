@@ -1,6 +1,5 @@
 """NumPy, set up for a process that does nothing but run one command."""
 
-import ctypes
 import importlib.util
 import os
 import sys
@@ -36,6 +35,8 @@ def start_numpy() -> None:
 def _reuse_memory() -> None:
     if sys.platform != "linux":
         return
+    import ctypes  # here, so that `--help` does not load it
+
     set_option = getattr(ctypes.CDLL(None), "mallopt", None)  # other C libraries may lack it
     if set_option:
         for option, value in _KEEP_FREED_MEMORY.items():
